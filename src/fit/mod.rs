@@ -1,0 +1,1 @@
+//! Sweeps, losses and optimisers.

@@ -1,0 +1,25 @@
+//! A simulator of biophysically detailed neurons and their networks.
+
+#![allow(dead_code, unused_imports)]
+
+mod error;
+mod text;
+
+mod units;
+
+mod expr;
+
+mod mechanism;
+
+mod nmodl;
+
+mod morphology;
+
+mod record;
+
+pub mod fit;
+
+#[doc(hidden)]
+pub mod cli;
+
+pub use error::{Error, Result, Warning};

@@ -1,0 +1,5 @@
+//! The `neuropil` command.
+
+fn main() -> std::process::ExitCode {
+    neuropil::cli::main()
+}

@@ -1,0 +1,1 @@
+//! NMODL text to the mechanism form.

@@ -1,0 +1,1 @@
+//! Quantities: parsing, conversion and dimensions.

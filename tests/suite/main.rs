@@ -1,0 +1,1 @@
+//! Tests of the product as users meet it. One binary, because linking is slow.
