@@ -23,3 +23,4 @@ pub mod fit;
 pub mod cli;
 
 pub use error::{Error, Result, Warning};
+pub use units::{Dimension, Quantity, Unit};

@@ -1,5 +1,11 @@
 //! Reading users' files: the one place where bytes become text.
 
+mod ron;
+mod spanned;
+
+pub use self::ron::from_ron;
+pub use spanned::{Named, Text};
+
 use std::path::Path;
 use std::sync::Arc;
 
