@@ -16,9 +16,15 @@
 //! ```
 
 mod descent;
+mod loss;
+mod measured;
+mod regulariser;
 mod search;
 mod spikes;
 
 pub use descent::Descent;
+pub use loss::{Loss, Reduction};
+pub use measured::Measured;
+pub use regulariser::Regulariser;
 pub use search::{Method, Optimiser};
 pub use spikes::{Feature, Spikes};

@@ -1,4 +1,5 @@
 //! Tests of the product as users meet it. One binary, because linking is slow.
 
+mod losses;
 mod optimisers;
 mod spike_features;
