@@ -9,6 +9,8 @@ mod units;
 
 mod expr;
 
+mod kernel;
+
 mod mechanism;
 
 mod nmodl;

@@ -1,0 +1,317 @@
+//! A compiled kernel, and binding it to columns.
+
+use std::cell::RefCell;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::columns::{Columns, LANES, Line, Rows};
+use super::execute::{Frame, Place, RawBank};
+use super::table::Table;
+use super::{InstructionSet, allocate, lower};
+use crate::expr::{Curve, Expr, Native};
+
+/// Banks 0 and 1 have one row per instance. Banks 2 and 3 are reached through [`Rows`].
+pub(super) const BANKS: usize = 4;
+const DIRECT_BANKS: usize = 2;
+/// Work below this many cycles is not worth handing to another thread.
+const CYCLES_WORTH_SHARING: usize = 12_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Column {
+    pub bank: usize,
+    pub index: usize,
+}
+
+impl Column {
+    pub(super) fn is_direct(self) -> bool {
+        self.bank < DIRECT_BANKS
+    }
+}
+
+/// Where an input of the graph is found.
+#[derive(Clone, Copy, Debug)]
+pub enum Source {
+    Column(Column),
+    /// The one number that is passed with each run.
+    Time,
+}
+
+/// What a kernel does. All expressions read the values from before it.
+#[derive(Clone, Debug, Default)]
+pub struct Program {
+    pub stores: Vec<(Column, Expr)>,
+    /// Added to columns of indirect banks, in order of instance.
+    pub sums: Vec<(Column, Expr)>,
+    /// Conditions to report.
+    pub faults: Vec<Expr>,
+    /// Values to report if they are not finite.
+    pub finite: Vec<Expr>,
+    /// A voltage input in mV, whose functions may be replaced by a table.
+    pub tabulate_by: Option<Expr>,
+}
+
+/// The first instance at which a run went wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Stop {
+    pub row: usize,
+    /// By position in [`Program::faults`]; past their end if a value was not finite.
+    pub fault: usize,
+}
+
+/// Columns lent to a run.
+pub enum Bank<'a> {
+    None,
+    Read(&'a Columns),
+    Write(&'a mut Columns),
+    Gather(&'a Columns, &'a Rows),
+    Scatter(&'a mut Columns, &'a Rows),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Code {
+    Copy,
+    Neg,
+    Abs,
+    Sqrt,
+    Floor,
+    Exp,
+    Exprel,
+    Log,
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Pow,
+    Min,
+    Max,
+    Less,
+    LessEqual,
+    Equal,
+    MulAdd,
+    MulSub,
+    NegMulAdd,
+    Select,
+    Random,
+    /// The first argument, or the second where that is NaN.
+    Mend,
+    /// `detail` indexes [`Tape::natives`].
+    Native,
+    /// `detail` indexes [`Tape::curves`].
+    Curve,
+    /// For these three, `detail` indexes [`Tape::indirect`].
+    Gather,
+    Scatter,
+    ScatterAdd,
+    /// Fills [`Tape::table_outputs`], and jumps to `detail` if the table covered every lane.
+    Lookup,
+    /// `detail` is the loop's number.
+    StartLoop,
+    /// Jumps past the end of loop `detail` if its limit is reached or the argument is all 0.
+    TestLoop,
+    EndLoop,
+    /// `detail` is the fault's number.
+    Fault,
+    /// Reports fault `detail` unless all three arguments are finite.
+    Finite,
+}
+
+impl Code {
+    /// About how many cycles one pack takes.
+    pub fn cycles(self) -> usize {
+        match self {
+            Self::Div | Self::Gather => 4,
+            Self::Sqrt | Self::Scatter | Self::ScatterAdd => 8,
+            Self::Exp | Self::Exprel | Self::Log | Self::Random => 11,
+            Self::Pow => 24,
+            Self::Native | Self::Curve => 400,
+            _ => 1,
+        }
+    }
+}
+
+/// Operands are places: first the direct columns, then the time, the constants and the registers.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Instruction {
+    pub code: Code,
+    pub to: u32,
+    pub args: [u32; 3],
+    pub detail: u32,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct LoopBounds {
+    pub limit: u32,
+    pub test: usize,
+    pub after: usize,
+}
+
+/// A register program. Immutable, so that tiles and threads share it.
+#[derive(Debug, Default)]
+pub struct Tape {
+    pub(super) instructions: Vec<Instruction>,
+    pub(super) direct: Vec<Column>,
+    pub(super) indirect: Vec<Column>,
+    pub(super) constants: Vec<Line>,
+    pub(super) registers: usize,
+    pub(super) natives: Vec<&'static Native>,
+    pub(super) curves: Vec<Arc<Curve>>,
+    pub(super) loops: Vec<LoopBounds>,
+    pub(super) table: Option<Table>,
+    pub(super) table_outputs: Vec<u32>,
+    /// How many columns each bank needs, and whether it is written.
+    pub(super) needs: [(usize, bool); BANKS],
+    /// Packs per dispatch: as many as let the registers stay in the first-level cache.
+    pub(super) width: usize,
+    pub(super) cycles: usize,
+}
+
+#[derive(Default)]
+struct Scratch {
+    registers: Vec<Line>,
+    places: Vec<Place>,
+    rounds: Vec<u32>,
+}
+
+thread_local! {
+    static SCRATCH: RefCell<Scratch> = RefCell::default();
+}
+
+/// Banks whose sizes have been checked against a tape and a number of instances.
+struct Bound([RawBank; BANKS]);
+
+// SAFETY: threads share it only in `Tape::run_shared`, which gives them disjoint rows.
+unsafe impl Sync for Bound {}
+
+impl Tape {
+    pub fn compile(program: &Program, source: &dyn Fn(u32) -> Source) -> Self {
+        allocate::assemble(lower::lower(program, source))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.instructions.is_empty()
+    }
+
+    /// About how many cycles a run over `rows` instances takes.
+    pub fn cycles(&self, rows: usize) -> usize {
+        self.cycles * rows.div_ceil(LANES)
+    }
+
+    /// How many functions of the voltage come from a table.
+    pub fn tabulated(&self) -> usize {
+        self.table_outputs.len()
+    }
+
+    /// Runs over `rows`, widened at its start to a whole pack.
+    pub fn run(
+        &self,
+        isa: InstructionSet,
+        banks: [Bank<'_>; BANKS],
+        rows: Range<usize>,
+        time: f64,
+    ) -> Option<Stop> {
+        if self.is_empty() {
+            return None;
+        }
+        self.run_bound(isa, &self.bind(banks, rows.end), rows, time)
+    }
+
+    /// Runs over the first `rows` instances, on up to `threads` threads of the current pool.
+    pub fn run_shared(
+        &self,
+        isa: InstructionSet,
+        banks: [Bank<'_>; BANKS],
+        rows: usize,
+        time: f64,
+        threads: usize,
+    ) -> Option<Stop> {
+        let overlaps = |bank: &Bank| matches!(bank, Bank::Scatter(_, rows) if !rows.increasing);
+        let parts = threads.min(self.cycles(rows) / CYCLES_WORTH_SHARING).min(rows / LANES);
+        if parts < 2 || banks.iter().any(overlaps) {
+            return self.run(isa, banks, 0..rows, time);
+        }
+        self.split(isa, &self.bind(banks, rows), 0..rows, time, parts)
+    }
+
+    fn split(
+        &self,
+        isa: InstructionSet,
+        bound: &Bound,
+        rows: Range<usize>,
+        time: f64,
+        parts: usize,
+    ) -> Option<Stop> {
+        if parts < 2 {
+            return self.run_bound(isa, bound, rows, time);
+        }
+        let middle = (rows.start + rows.len() * (parts / 2) / parts).next_multiple_of(LANES);
+        let middle = middle.min(rows.end / LANES * LANES).max(rows.start);
+        let (first, second) = rayon::join(
+            || self.split(isa, bound, rows.start..middle, time, parts / 2),
+            || self.split(isa, bound, middle..rows.end, time, parts - parts / 2),
+        );
+        first.or(second)
+    }
+
+    fn bind(&self, banks: [Bank<'_>; BANKS], instances: usize) -> Bound {
+        let mut raw = [RawBank::UNUSED; BANKS];
+        for (number, bank) in banks.into_iter().enumerate() {
+            let (needed, written) = self.needs[number];
+            if needed == 0 {
+                continue;
+            }
+            let writable = matches!(bank, Bank::Write(_) | Bank::Scatter(..));
+            let (lines, columns, rows): (_, &Columns, _) = match bank {
+                Bank::None => panic!("the tape needs bank {number}"),
+                Bank::Read(columns) => (columns.as_ptr().cast_mut(), columns, None),
+                Bank::Write(columns) => (columns.as_mut_ptr(), columns, None),
+                Bank::Gather(columns, rows) => (columns.as_ptr().cast_mut(), columns, Some(rows)),
+                Bank::Scatter(columns, rows) => (columns.as_mut_ptr(), columns, Some(rows)),
+            };
+            let fits = match rows {
+                None => number < DIRECT_BANKS && instances <= columns.rows(),
+                Some(rows) => {
+                    number >= DIRECT_BANKS
+                        && instances <= rows.as_slice().len()
+                        && rows.end <= columns.rows()
+                }
+            };
+            assert!(fits && needed <= columns.count() && (writable || !written), "bank {number}");
+            raw[number] = RawBank::new(lines, columns.stride(), rows);
+        }
+        Bound(raw)
+    }
+
+    fn run_bound(
+        &self,
+        isa: InstructionSet,
+        bound: &Bound,
+        rows: Range<usize>,
+        time: f64,
+    ) -> Option<Stop> {
+        if rows.is_empty() {
+            return None;
+        }
+        SCRATCH.with_borrow_mut(|Scratch { registers, places, rounds }| {
+            let packs = rows.start / LANES..rows.end.div_ceil(LANES);
+            let width = self.width.min(packs.len());
+            if registers.len() < self.registers * width {
+                registers.resize(self.registers * width, Line::default());
+            }
+            rounds.resize(self.loops.len(), 0);
+            let time = Line([time; LANES]);
+            let first_register = registers.as_mut_ptr();
+            places.clear();
+            places.extend(self.direct.iter().map(|column| {
+                Place::column(bound.0[column.bank].column(column.index).wrapping_add(packs.start))
+            }));
+            places.push(Place::uniform(&time));
+            places.extend(self.constants.iter().map(Place::uniform));
+            let register = |number| Place::column(first_register.wrapping_add(number * width));
+            places.extend((0..self.registers).map(register));
+            // SAFETY: `bind` checked every bank against this tape and at least `rows.end` instances,
+            // the borrows behind them outlive this call, and each register has `width` lines.
+            let frame = unsafe { Frame::new(self, &bound.0, places, rounds, rows, width) };
+            isa.dispatch(frame)
+        })
+    }
+}
