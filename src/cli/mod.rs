@@ -1,5 +1,7 @@
 //! The command line: a thin front on the library, with one file per command.
 
+mod morph;
+
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -14,7 +16,10 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// Measure and draw an SWC or Neurolucida ASC morphology
+    Morph(morph::Args),
+}
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
@@ -28,5 +33,7 @@ pub fn main() -> ExitCode {
 }
 
 fn execute(command: Command) -> Result<()> {
-    match command {}
+    match command {
+        Command::Morph(args) => morph::run(args),
+    }
 }

@@ -57,7 +57,7 @@ impl Morphology {
             offset * side(siblings + sprouts.depth + sprouts.turns)
         };
         let turn = match site(joint.x) {
-            1 => side(siblings) * PI * (0.5 + 0.85 * spread(siblings / 2)),
+            1 => PI * (0.5 * side(siblings) + spread(siblings / 2)),
             end => PI * f64::from(end == 0) + if siblings == 0 { 0.0 } else { fan() },
         };
         let tilt = if siblings == 0 { 0.0 } else { 0.6 * spread(self.sections.len() as u32) };
