@@ -24,7 +24,7 @@ pub use affine::{Affine, affine};
 pub use curve::{Between, Curve};
 pub use derivative::{derivatives, tangents};
 pub use evaluate::Evaluator;
-pub use formula::{Formula, Scope, Typed, is_builtin};
+pub use formula::{Formula, Scope, Typed, is_builtin, quotient};
 pub use linear::{SparseSystem, solve_with_pivoting};
 pub use native::Native;
 pub use node::Expr;

@@ -4,11 +4,14 @@
 //! [`Symbol`]s as expressions of their old values. The form uses NEURON's units throughout.
 
 mod block;
+mod declare;
 mod form;
+pub mod library;
 mod symbol;
 mod system;
 
 pub use block::{Block, Effect, Fault};
+pub use declare::{Declaration, read_declarations};
 pub use form::{
     Advance, Current, Diffusion, ExactDynamics, IonUse, Kind, Language, Mechanism, Observable,
     Output, PointModel, Port, Receiver, Role, Sign, Variable,

@@ -105,9 +105,9 @@ impl Unit {
         (self.decades, self.factor)
     }
 
-    /// The coherent unit of a dimension.
-    pub(crate) fn base(dimension: Dimension) -> Self {
-        let text = dimension.in_base_units();
+    /// The unit in which a dimension is displayed.
+    pub(crate) fn usual(dimension: Dimension) -> Self {
+        let text = dimension.to_string();
         text.parse().unwrap_or(Self { dimension, symbols: vec![(text, 1.0)], ..Self::ONE })
     }
 

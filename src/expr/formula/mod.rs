@@ -3,11 +3,15 @@
 mod functions;
 mod lower;
 mod parse;
+mod polynomial;
+mod product;
+mod singular;
 mod typed;
 
 use std::ops::Range;
 
 pub use functions::is_builtin;
+pub use product::quotient;
 pub use typed::Typed;
 
 use super::Expr;
@@ -119,11 +123,11 @@ impl Formula {
         first_uses.map(|span| self.text.part(span.clone())).collect()
     }
 
-    /// Its value in base units.
+    /// Its value in base units, with removable singularities removed.
     pub fn lower(&self, scope: &mut dyn Scope) -> Result<Typed> {
         let value = lower::Lowering { text: &self.text, scope }.node(&self.root)?;
         self.finite(&value.expr)?;
-        Ok(value)
+        Ok(Typed { expr: singular::without_singularities(&value.expr), ..value })
     }
 
     /// Its value as a number of `unit`.
