@@ -43,6 +43,18 @@ pub fn slices(outline: &[Vector]) -> Option<Vec<Point>> {
     (has_width && high > low).then_some(slices)
 }
 
+/// Whether the slices cover the outline's area to within a factor of two. They do not if it
+/// crosses itself, or if its open side lies along the axis.
+pub fn is_faithful(slices: &[Point], outline: &[Vector]) -> bool {
+    let edges = outline.iter().zip(outline.iter().cycle().skip(1));
+    let enclosed = edges.map(|(a, b)| a[0] * b[1] - a[1] * b[0]).sum::<f64>().abs() / 2.0;
+    let strip = |pair: &[Point]| {
+        let [x, y, _] = minus(pair[1].position, pair[0].position);
+        (x * x + y * y).sqrt() * pair[0].diameter.midpoint(pair[1].diameter)
+    };
+    (0.5..2.0).contains(&(slices.windows(2).map(strip).sum::<f64>() / enclosed))
+}
+
 /// The circle for one outline of a stack: its radius is the mean of the radius that the perimeter
 /// gives and of the distance from the centre.
 pub fn circle(outline: &[Vector]) -> Point {

@@ -14,6 +14,8 @@ use crate::error::{Error, Result, Source, Warning};
 use crate::text;
 
 const SOMA_NAMES: [&str; 3] = ["CellBody", "Cell Body", "Soma"];
+const ENDINGS: [&str; 7] =
+    ["Normal", "Incomplete", "High", "Low", "Generated", "Midpoint", "Origin"];
 const TREE_TAGS: [(&str, &str); 3] = [("Axon", "axon"), ("Dendrite", "dend"), ("Apical", "apic")];
 
 /// What a list is, judged by how it starts.
@@ -119,14 +121,14 @@ struct Fork<'a> {
     parent: Option<Joint>,
     /// The draft of the current branch, once it has a point.
     branch: Option<usize>,
-    has_forked: bool,
+    has_ended: bool,
     /// The last point, if its diameter is zero: nothing may follow it.
     pointed: Option<Item<'a>>,
 }
 
 impl<'a> Fork<'a> {
     fn new(rest: Items<'a>, parent: Option<Joint>, pointed: Option<Item<'a>>) -> Self {
-        Self { rest, parent, branch: None, has_forked: false, pointed }
+        Self { rest, parent, branch: None, has_ended: false, pointed }
     }
 }
 
@@ -160,14 +162,25 @@ impl Reader<'_> {
         }
         let points = match &outlines[..] {
             [] => return Ok(None),
-            [(item, outline)] => contour::slices(outline).ok_or_else(|| {
-                let error = item.location().error("this soma outline encloses no area");
-                error.with_help("trace around the soma in the xy plane")
-            })?,
+            [(item, outline)] => self.slices(*item, outline)?,
             [(first, _), ..] => self.stack(*first, &outlines)?,
         };
         self.drafts.push(Draft { tag: SOMA.to_owned(), parent: None, points });
         Ok(Some(Joint { section: 0, x: 0.5 }))
+    }
+
+    fn slices(&mut self, item: Item, outline: &[Vector]) -> Result<Vec<Point>> {
+        let help = "trace once around the soma in the xy plane, with more points";
+        let Some(slices) = contour::slices(outline) else {
+            return Err(item
+                .location()
+                .error("this soma outline encloses no area")
+                .with_help(help));
+        };
+        if !contour::is_faithful(&slices, outline) {
+            self.warn(item, "NEURON's rule makes a soma that is unlike this outline", help);
+        }
+        Ok(slices)
     }
 
     fn stack(&mut self, first: Item, outlines: &[(Item, Vec<Vector>)]) -> Result<Vec<Point>> {
@@ -197,9 +210,10 @@ impl Reader<'_> {
                     let error = item.location().error("this number is not part of a point");
                     return Err(error.with_help("a point is written (x y z diameter)"));
                 }
+                (Kind::Word, _) => fork.has_ended |= ENDINGS.contains(&item.text()),
                 (_, Role::Point) => self.extend(fork, item, tag)?,
                 (_, Role::Branches) => {
-                    fork.has_forked = true;
+                    fork.has_ended = true;
                     let end = fork.branch.map(|section| Joint { section, x: 1.0 });
                     let inner = Fork::new(item.items(), end.or(fork.parent), fork.pointed);
                     forks.push(inner);
@@ -215,9 +229,9 @@ impl Reader<'_> {
         let point = self.point(item, 4)?;
         let refuse =
             |item: Item, why: &str, help: &str| Err(item.location().error(why).with_help(help));
-        if fork.has_forked {
-            let help = "a fork ends its branch; look for a missing `|` or a misplaced `)`";
-            return refuse(item, "this point comes after its branch has forked", help);
+        if fork.has_ended {
+            let help = "look for a missing `|` or a misplaced `)`";
+            return refuse(item, "this point comes after its branch has forked or ended", help);
         }
         if point.diameter < 0.0 {
             return refuse(item, "the diameter is negative", "a point is written (x y z diameter)");

@@ -29,6 +29,7 @@ pub fn parse(source: &Arc<Source>, scale: f64, warnings: &mut Vec<Warning>) -> R
         drafts.push(tree.draft(run, parent.map(|(sample, run)| (sample, run, &runs[run][..]))));
     }
     warnings.extend(tree.doubt_about_root(&runs[0]));
+    warnings.extend(tree.departure_from_neuron(&poles));
 
     let (mut morphology, fates) = assemble(drafts);
     for (run, fate) in runs.iter().zip(fates) {
@@ -65,6 +66,10 @@ fn tag(kind: i64) -> String {
 impl Tree {
     fn is_soma(&self, sample: usize) -> bool {
         self.samples[sample].kind == SOMA_TYPE
+    }
+
+    fn starts_neurite(&self, sample: usize) -> bool {
+        !self.is_soma(sample) && self.samples[sample].parent.is_some_and(|p| self.is_soma(p))
     }
 
     /// The children that have the sample's own type.
@@ -131,7 +136,7 @@ impl Tree {
             (true, true, true) | (true, false, false) => (0.5, run.len() > 1),
             (true, true, false) => (0.0, soma_forks()),
             (true, false, true) => (1.0, run.len() > 1 && soma_forks()),
-            (false, false, true) => (1.0, false),
+            (false, false, true) if !self.starts_neurite(parent) => (1.0, false),
             (false, ..) => (0.0, false),
         };
         let mut lead = Some(self.samples[parent].point);
@@ -141,6 +146,26 @@ impl Tree {
         }
         let points = lead.into_iter().chain(own).collect();
         Draft { tag, parent: Some(Joint { section, x }), points }
+    }
+
+    /// Tells of the first place where the order of lines makes NEURON build another cell.
+    fn departure_from_neuron(&self, poles: &[usize]) -> Option<Warning> {
+        let departs = |&sample: &usize| {
+            let children = &self.samples[sample].children;
+            match (self.starts_neurite(sample), self.successor(sample)) {
+                _ if poles.contains(&sample) => sample > 2,
+                (true, Some(next)) => next != sample + 1 || (sample == 1 && children.len() > 1),
+                (true, None) => children.contains(&(sample + 1)),
+                (false, Some(next)) => self.is_soma(sample) && next != sample + 1,
+                (false, None) => false,
+            }
+        };
+        let sample = (0..self.samples.len()).find(departs).filter(|_| self.is_sorted())?;
+        let report = self
+            .location(sample)
+            .error("NEURON builds a different cell at this sample, because of the order of lines")
+            .with_help("here only the tree counts; expect other numbers than from Import3d");
+        Some(Warning::new(report))
     }
 
     fn doubt_about_root(&self, root_run: &[usize]) -> Option<Warning> {

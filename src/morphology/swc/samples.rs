@@ -48,6 +48,14 @@ impl Tree {
         self.table.location(self.samples[sample].row)
     }
 
+    /// Whether ids rise down the file and parents come first, without which NEURON cannot read it.
+    pub fn is_sorted(&self) -> bool {
+        self.samples
+            .iter()
+            .enumerate()
+            .all(|(i, sample)| sample.row == i && sample.parent < Some(i))
+    }
+
     fn error(&self, sample: usize, fault: &str, help: &str) -> Error {
         let id = self.samples[sample].id;
         self.location(sample).error(format!("sample {id} {fault}")).with_help(help)
