@@ -1,5 +1,8 @@
 //! Bytes to text, whatever saved them.
 
+#[cfg(test)]
+mod tests;
+
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;

@@ -1,5 +1,8 @@
 //! Tables of numbers, as people and spreadsheets save them.
 
+#[cfg(test)]
+mod tests;
+
 use std::ops::Range;
 use std::path::Path;
 use std::slice::ChunksExact;

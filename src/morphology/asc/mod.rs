@@ -1,6 +1,8 @@
 //! Neurolucida's text format to sections, by the rules of NEURON's Import3d.
 
 mod contour;
+#[cfg(test)]
+mod tests;
 mod tokens;
 
 use std::sync::Arc;

@@ -3,6 +3,8 @@
 //! Where Import3d looks at the next line of the file, these rules look at the tree.
 
 mod samples;
+#[cfg(test)]
+mod tests;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
