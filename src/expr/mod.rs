@@ -15,6 +15,7 @@ mod linear;
 mod native;
 mod node;
 mod op;
+mod passage;
 mod walk;
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! The parts of a mechanism.
 
-use super::{Block, Integration, IonField, Symbol, System};
+use super::{Block, Fault, Integration, IonField, Symbol, System};
 use crate::error::{Location, Warning};
 use crate::expr::Expr;
 
@@ -213,6 +213,8 @@ pub struct ExactDynamics {
     /// For each port, what one input does, with its weight as argument 0; then the same while
     /// refractory.
     pub inputs: Vec<[Block; 2]>,
+    /// Parameters with which it cannot run event by event after all, such as noise.
+    pub refusal: Fault,
 }
 
 impl Mechanism {

@@ -4,12 +4,33 @@ use std::f64::consts::{LOG2_E, PI};
 
 use super::Typed;
 use crate::error::{Error, Result};
+use crate::expr::passage::PASSAGE_TIME;
 use crate::expr::{Expr, Native};
 use crate::units::{Dimension, FARADAY, GAS_CONSTANT, Unit};
 
-pub(super) const NAMES: [&str; 21] = [
-    "if", "min", "max", "clamp", "abs", "sqrt", "floor", "ceil", "round", "exp", "log", "log2",
-    "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh", "exprel", "linoid",
+pub(super) const NAMES: [&str; 22] = [
+    "if",
+    "min",
+    "max",
+    "clamp",
+    "abs",
+    "sqrt",
+    "floor",
+    "ceil",
+    "round",
+    "exp",
+    "log",
+    "log2",
+    "log10",
+    "sin",
+    "cos",
+    "tan",
+    "sinh",
+    "cosh",
+    "tanh",
+    "exprel",
+    "linoid",
+    "passage_time",
 ];
 
 /// Exact for powers of two, which `log(x) / log(2)` is not.
@@ -52,6 +73,11 @@ fn builtin(name: &str, args: &[Typed]) -> Result<Typed> {
             others.iter().try_fold(first.clone(), |best, next| extreme(pick, best, next))
         }
         ("min" | "max", _) => count("2 or more arguments"),
+        ("passage_time", [from, to]) => {
+            let ends = [pure(from, "`passage_time`")?.clone(), pure(to, "`passage_time`")?.clone()];
+            Ok(Typed::number(PASSAGE_TIME.of(&ends)))
+        }
+        ("passage_time", _) => count("2 arguments"),
         ("abs", [x]) => Ok(Typed { expr: x.expr.abs(), dimension: x.dimension }),
         ("sqrt", [x]) => power(x, &Typed::number(0.5)),
         (_, [x]) => Ok(Typed::number(of_number(name, pure(x, &format!("`{name}`"))?))),

@@ -3,9 +3,12 @@
 mod builder;
 mod channel;
 mod currents;
+mod device;
+mod draws;
 mod ions;
 mod kinetic;
 mod markov;
+mod point;
 mod pool;
 mod scope;
 mod states;
@@ -27,6 +30,8 @@ pub enum Declaration {
     Pool(Box<pool::Pool>),
     KineticIon(Box<kinetic::KineticIon>),
     Synapse(Box<synapse::Synapse>),
+    Point(Box<point::Point>),
+    Device(Box<device::Device>),
 }
 
 impl Declaration {
@@ -36,6 +41,8 @@ impl Declaration {
             Self::Pool(pool) => pool.compile(name),
             Self::KineticIon(ion) => ion.compile(name),
             Self::Synapse(synapse) => synapse.compile(name),
+            Self::Point(point) => point.compile(name),
+            Self::Device(device) => device.compile(name),
         });
         mechanism.map_err(|error| error.at(name.location()))
     }

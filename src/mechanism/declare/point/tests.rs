@@ -1,0 +1,7 @@
+//! Point models and devices against closed forms.
+
+mod devices;
+mod instance;
+mod library;
+mod solvers;
+mod syntax;
