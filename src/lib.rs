@@ -17,6 +17,8 @@ mod nmodl;
 
 mod morphology;
 
+mod engine;
+
 mod record;
 
 pub mod fit;

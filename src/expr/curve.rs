@@ -41,7 +41,7 @@ impl Curve {
         !self.points.is_empty()
     }
 
-    pub(super) fn digest(&self) -> u64 {
+    pub fn digest(&self) -> u64 {
         self.digest
     }
 

@@ -13,6 +13,7 @@ mod isa;
 mod lower;
 mod math;
 mod pack;
+mod scan;
 mod solve;
 mod table;
 mod tabulate;
@@ -26,5 +27,6 @@ mod tests;
 
 pub use columns::{Columns, LANES, Rows};
 pub use isa::InstructionSet;
+pub use scan::{Thresholds, add_at, for_each_nonzero, prefetch};
 pub use tape::{Bank, Column, Program, Source, Stop, Tape};
 pub use tree::Forest;

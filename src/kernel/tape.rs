@@ -67,6 +67,40 @@ pub enum Bank<'a> {
     Scatter(&'a mut Columns, &'a Rows),
 }
 
+impl Bank<'_> {
+    pub fn reborrow(&mut self) -> Bank<'_> {
+        match self {
+            Self::None => Bank::None,
+            Self::Read(columns) => Bank::Read(columns),
+            Self::Write(columns) => Bank::Write(columns),
+            Self::Gather(columns, rows) => Bank::Gather(columns, rows),
+            Self::Scatter(columns, rows) => Bank::Scatter(columns, rows),
+        }
+    }
+
+    /// An instance's value in a column; NaN if nothing is lent.
+    pub fn get(&self, index: usize, row: usize) -> f64 {
+        match self {
+            Self::None => f64::NAN,
+            Self::Read(columns) => columns.column(index)[row],
+            Self::Write(columns) => columns.column(index)[row],
+            Self::Gather(columns, rows) => columns.column(index)[rows.as_slice()[row] as usize],
+            Self::Scatter(columns, rows) => columns.column(index)[rows.as_slice()[row] as usize],
+        }
+    }
+
+    /// Sets an instance's value in a bank that is lent for writing.
+    pub fn set(&mut self, index: usize, row: usize, value: f64) {
+        match self {
+            Self::Write(columns) => columns.column_mut(index)[row] = value,
+            Self::Scatter(columns, rows) => {
+                columns.column_mut(index)[rows.as_slice()[row] as usize] = value;
+            }
+            _ => unreachable!("the bank is not lent for writing"),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Code {
     Copy,

@@ -131,7 +131,7 @@ pub struct Receiver {
     pub watches: Vec<(Expr, f64)>,
 }
 
-/// Diffusion of a state along the tree, before the states advance.
+/// Diffusion of a state along the tree, after the states advance.
 #[derive(Clone, Debug)]
 pub struct Diffusion {
     pub state: Symbol,

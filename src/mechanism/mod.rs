@@ -7,6 +7,7 @@ mod block;
 mod declare;
 mod form;
 pub mod library;
+pub mod plan;
 mod symbol;
 mod system;
 

@@ -1,0 +1,28 @@
+//! Components, stages, the schedule and events. Knows no file format.
+//!
+//! A tile is an entity that holds whole cells. Each stage is a system whose query names what it
+//! reads and writes, run over the tiles in parallel.
+
+mod access;
+mod clock;
+mod diffusion;
+mod events;
+mod links;
+mod probes;
+mod schedule;
+mod stages;
+mod tile;
+mod workers;
+
+pub use access::{Address, GroupId, Reader, TileMut, TileRef};
+pub use clock::Clock;
+pub use diffusion::{Diffuser, Neighbour};
+pub use events::{
+    Connections, Drive, Emitter, Event, Inbox, Plasticity, Poisson, Sources, Spike, Spikes, Stdp,
+    Target, Tsodyks, Wiring, deliver_overdue,
+};
+pub use links::Links;
+pub use probes::{Probes, Rate, Records, Tap, WeightTap};
+pub use schedule::{Around, Exchange, Stage, Step, Turn, initialise, step_schedule};
+pub use tile::{Channels, Compartments, Devices, Group, Ions, Patch, Points, Synapses, Tile};
+pub use workers::{Failure, Failures, Workers};

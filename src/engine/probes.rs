@@ -1,0 +1,233 @@
+//! Finding spikes, and recording.
+
+use std::ops::Range;
+
+use bevy_ecs::prelude::{Component, Query, Res, ResMut, Resource};
+
+use super::access::{GroupId, Reader, TileRef, TileRefItem};
+use super::clock::Clock;
+use super::events::{Sources, Spike, Spikes};
+use super::tile::{Compartments, Points, Synapses};
+use super::workers::{Context, NOT_FINITE_HELP};
+use crate::error::Error;
+use crate::kernel::{Forest, InstructionSet, Thresholds, for_each_nonzero};
+use crate::mechanism::{Kind, Output, Symbol};
+
+/// Taps that read fewer values than this are not worth waking other threads for.
+const READS_WORTH_SHARING: usize = 4_000;
+
+/// A tile's spike detectors, and its share of every probe.
+#[derive(Component, Default)]
+pub struct Probes {
+    pub(crate) thresholds: Thresholds,
+    /// The cell of each threshold.
+    pub(crate) detected: Vec<u32>,
+    pub(crate) taps: Vec<Tap>,
+    pub(crate) weight_taps: Vec<WeightTap>,
+    /// Sent in this step.
+    pub(crate) fired: Vec<Spike>,
+    /// One per tap, then one per weight tap.
+    pub(crate) sums: Vec<f64>,
+}
+
+/// A weighted sum over instances, which adds to a column of the records.
+pub struct Tap {
+    pub column: usize,
+    /// What is read; `None` for the voltages of nodes, with or without membrane.
+    pub source: Option<(GroupId, Reader)>,
+    pub rows: Vec<u32>,
+    /// Repeated if there are fewer than rows.
+    pub weights: Vec<f64>,
+}
+
+/// `scale` times the sum of weights of connections, which adds to a column of the records.
+pub struct WeightTap {
+    pub column: usize,
+    pub wiring: usize,
+    /// `None` for all.
+    pub connections: Option<Vec<u32>>,
+    pub scale: f64,
+}
+
+/// `scale` times the spikes of some cells since the last sample.
+pub struct Rate {
+    pub column: usize,
+    /// Which cells count, in increasing order.
+    pub cells: Vec<Range<u32>>,
+    pub scale: f64,
+    pub count: f64,
+}
+
+/// What has been recorded and not yet taken away.
+#[derive(Resource, Default)]
+pub struct Records {
+    pub names: Vec<String>,
+    /// Steps from one sample to the next.
+    pub every: u64,
+    pub rates: Vec<Rate>,
+    /// If not, only `latest` is kept, so that a host that never collects does not fill its memory.
+    pub keeping: bool,
+    pub latest: Vec<f64>,
+    /// Row after row: the time, then one value per name.
+    pub rows: Vec<f64>,
+    /// Times and cells.
+    pub spikes: Vec<(f64, u32)>,
+}
+
+impl Probes {
+    /// A cell that starts above its threshold has not crossed it.
+    pub(super) fn arm(&mut self, isa: InstructionSet, compartments: &Compartments) {
+        self.thresholds.look(isa, compartments.columns.column(Forest::VALUE), |_| {});
+    }
+
+    pub(super) fn detect(
+        &mut self,
+        isa: InstructionSet,
+        compartments: &Compartments,
+        step: u64,
+        time: f64,
+    ) {
+        self.thresholds.look(isa, compartments.columns.column(Forest::VALUE), |index| {
+            self.fired.push(Spike::action_potential(self.detected[index], step, time));
+        });
+    }
+
+    pub(super) fn gather_outputs(
+        &mut self,
+        isa: InstructionSet,
+        points: &Points,
+        step: u64,
+        time: f64,
+    ) {
+        for group in &points.groups {
+            let Kind::PointModel(model) = &group.plan.recipe.members[0].mechanism.kind else {
+                continue;
+            };
+            let Some(Output { signal, variable }) = &model.output else { continue };
+            let Some(column) = group.plan.column(Symbol::Variable(*variable)) else { continue };
+            let values = group.columns.column(column.index);
+            for_each_nonzero(isa, &group.columns, column.index, |row| {
+                let spike = Spike::action_potential(group.cells[row], step, time);
+                if signal == Output::SPIKES {
+                    self.fired.extend(std::iter::repeat_n(spike, values[row] as usize));
+                } else {
+                    self.fired.push(Spike {
+                        amplitude: values[row],
+                        is_action_potential: false,
+                        ..spike
+                    });
+                }
+            });
+        }
+    }
+
+    fn sample(&mut self, tile: &TileRefItem, clock: &Clock) {
+        self.sums.clear();
+        for Tap { source, rows, weights, .. } in &mut self.taps {
+            let weighted = rows.iter().map(|row| *row as usize).zip(weights.iter().cycle());
+            self.sums.push(match source {
+                Some((group, reader)) => {
+                    let view = tile.view(*group);
+                    weighted
+                        .map(|(row, weight)| weight * reader.read(&view, row, clock.time_ms()))
+                        .sum()
+                }
+                None => {
+                    let voltages = tile.compartments.columns.column(Forest::VALUE);
+                    weighted.map(|(row, weight)| weight * voltages[row]).sum()
+                }
+            });
+        }
+        for WeightTap { wiring, connections, scale, .. } in &self.weight_taps {
+            let weights = tile.synapses.inbox.present_weights(*wiring, clock);
+            let sum: f64 = match connections {
+                Some(chosen) => chosen.iter().map(|index| weights[*index as usize]).sum(),
+                None => weights.iter().sum(),
+            };
+            self.sums.push(scale * sum);
+        }
+    }
+}
+
+pub(super) fn advance_clock(mut clock: ResMut<Clock>) {
+    if !std::mem::take(&mut clock.initialising) {
+        clock.steps += 1;
+    }
+}
+
+/// Gathers what the tiles and the spike sources have sent in this step.
+pub(super) fn collect_spikes(
+    clock: Res<Clock>,
+    mut tiles: Query<(&mut Probes, &mut Synapses)>,
+    mut sources: ResMut<Sources>,
+    mut spikes: ResMut<Spikes>,
+    mut records: ResMut<Records>,
+) {
+    spikes.latest.clear();
+    for (mut probes, mut synapses) in &mut tiles {
+        // Looking first leaves the cache lines with the threads that own them.
+        if !probes.fired.is_empty() || !synapses.inbox.fired.is_empty() {
+            spikes.latest.extend(probes.fired.drain(..).chain(synapses.inbox.fired.drain(..)));
+        }
+    }
+    let Spikes { latest, outgoing, from_sources, .. } = &mut *spikes;
+    latest.sort_by_key(|spike| spike.source);
+    outgoing.extend(&*latest);
+    sources.emit(&clock, from_sources);
+    for spike in latest.iter().filter(|spike| spike.is_action_potential) {
+        if records.keeping {
+            records.spikes.push((spike.time, spike.source));
+        }
+        for rate in &mut records.rates {
+            let range =
+                rate.cells.get(rate.cells.partition_point(|range| range.end <= spike.source));
+            rate.count += f64::from(range.is_some_and(|range| range.contains(&spike.source)));
+        }
+    }
+}
+
+pub(super) fn sample(
+    context: Context,
+    mut tiles: Query<(TileRef, &mut Probes)>,
+    mut records: ResMut<Records>,
+) {
+    let clock = *context.clock;
+    if records.names.is_empty() || !clock.steps.is_multiple_of(records.every) {
+        return;
+    }
+    let reads: usize =
+        tiles.iter().flat_map(|(_, probes)| &probes.taps).map(|tap| tap.rows.len()).sum();
+    let mut workers = *context.workers;
+    if reads < READS_WORTH_SHARING {
+        workers.threads = 1;
+    }
+    workers.for_each(&mut tiles, |(tile, mut probes)| probes.sample(&tile, &clock));
+
+    let Records { names, rates, keeping, latest, rows, .. } = &mut *records;
+    latest.clear();
+    latest.resize(names.len(), 0.0);
+    let mut add = |probes: &Probes| {
+        let columns = probes.taps.iter().map(|tap| tap.column);
+        let columns = columns.chain(probes.weight_taps.iter().map(|tap| tap.column));
+        columns.zip(&probes.sums).for_each(|(column, sum)| latest[column] += sum);
+    };
+    // Sums must be taken in the order of the tiles, whatever a host has done to their entities.
+    if tiles.iter().is_sorted_by_key(|(item, _)| item.tile.index) {
+        tiles.iter().for_each(|(_, probes)| add(probes));
+    } else {
+        let mut sorted: Vec<_> = tiles.iter().collect();
+        sorted.sort_by_key(|(item, _)| item.tile.index);
+        sorted.into_iter().for_each(|(_, probes)| add(probes));
+    }
+    for rate in rates {
+        latest[rate.column] = rate.scale * std::mem::take(&mut rate.count);
+    }
+    if let Some((name, value)) = names.iter().zip(&*latest).find(|(_, value)| !value.is_finite()) {
+        let error = Error::new(format!("the probe `{name}` reads {value}"));
+        context.fail(clock.time_ms(), None, error.with_help(NOT_FINITE_HELP));
+    }
+    if *keeping && !context.must_stop() {
+        rows.push(clock.time_ms());
+        rows.extend(&*latest);
+    }
+}

@@ -1,0 +1,413 @@
+//! From a recipe to a plan.
+
+use std::collections::BTreeSet;
+
+use super::analysis::{Constants, fold, lasting, live};
+use super::currents::Term;
+use super::hoist::Steady;
+use super::phases::is_ion;
+use super::{
+    HOST, HOST_IONS, Handler, Host, IONS, Kernel, OWN, Plan, Pool, Recipe, Setting, Storage,
+};
+use crate::error::Result;
+use crate::expr::{Expr, ExprMap};
+use crate::kernel::{Column, Forest, Program, Source, Tape};
+use crate::mechanism::{Block, Diffusion, IonField, Kind, Role, Symbol};
+
+/// mA/cm2 times um2, in nA.
+const NANOAMPERES_PER_DENSITY_AREA: f64 = 0.01;
+
+/// A recipe's blocks with the constants filled in.
+struct Folded {
+    constants: Constants,
+    /// In terms of the settings that vary, with every symbol's first value.
+    initial: Block,
+    currents: Block,
+    terms: Vec<Term>,
+    phases: [Block; super::Phase::COUNT],
+    handler: Option<Handler>,
+}
+
+impl Recipe {
+    pub fn compile(self) -> Result<Plan> {
+        let mut folded = self.folded()?;
+        let mut plan = Plan {
+            storage: folded
+                .constants
+                .iter()
+                .map(|(s, value)| (*s, Storage::Constant(*value)))
+                .collect(),
+            recipe: self,
+            columns: [0; 2],
+            changing: BTreeSet::new(),
+            initial: Kernel::default(),
+            initial_effects: Block { effects: folded.initial.effects.clone(), ..Block::default() },
+            prepare: Kernel::default(),
+            currents: Kernel::default(),
+            phases: Default::default(),
+            reception: None,
+            diffusion: Vec::new(),
+        };
+        plan.diffusion = plan.diffusing();
+        let ion_sums = plan.take_ion_sums(&mut folded.currents);
+        let essential = plan.lay_out(&folded, &ion_sums);
+        plan.compile_kernels(folded, ion_sums, &essential);
+        Ok(plan)
+    }
+
+    fn patch(&self) -> Option<&Plan> {
+        if let Host::Site(patch) = &self.host { patch.as_deref() } else { None }
+    }
+
+    /// Whether the symbol is another group's, which this one only reads.
+    fn borrows(&self, symbol: Symbol) -> bool {
+        self.patch().is_some() && matches!(symbol, Symbol::Ion(..))
+    }
+
+    fn role(&self, symbol: Symbol) -> Option<Role> {
+        Some(self.owner(symbol)?.1?.role)
+    }
+
+    /// What the engine writes: pointers, ports, drives, and totals that point processes add to.
+    fn written_from_outside(&self) -> BTreeSet<Symbol> {
+        let mut symbols = self.external.clone();
+        let exported = (0..self.pools.len()).filter(|pool| self.pools[*pool].exported);
+        symbols.extend(exported.map(|pool| Symbol::Ion(pool, IonField::Current)));
+        if let Some(Kind::PointModel(model)) = self.members.first().map(|m| &m.mechanism.kind) {
+            let ports = model.ports.iter().map(|port| port.variable);
+            symbols.extend(ports.chain(model.drive).map(Symbol::Variable));
+        }
+        symbols.retain(|symbol| !self.borrows(*symbol));
+        symbols
+    }
+
+    /// What must be in a column, whether or not the mechanisms read it.
+    fn read_from_outside(&self) -> BTreeSet<Symbol> {
+        let settings = self.settings().into_iter().map(|(symbol, _)| symbol);
+        let mut symbols: BTreeSet<Symbol> =
+            settings.filter(|s| self.role(*s) == Some(Role::State)).collect();
+        if let Some(Kind::PointModel(model)) = self.members.first().map(|m| &m.mechanism.kind) {
+            symbols.extend(model.output.iter().map(|output| Symbol::Variable(output.variable)));
+        }
+        symbols.extend(self.written_from_outside());
+        symbols
+    }
+
+    fn handler(&self) -> Option<Handler> {
+        let receiver = self.members.first()?.mechanism.receiver.as_ref()?;
+        let watch = |(when, flag): &(Expr, f64)| {
+            (self.merge_exprs(0, std::slice::from_ref(when)).remove(0), *flag)
+        };
+        Some(Handler {
+            arguments: receiver.arguments.max(1),
+            initial: self.merge_block(0, &receiver.initial),
+            handle: self.merge_block(0, &receiver.handle),
+            watches: receiver.watches.iter().map(watch).collect(),
+        })
+    }
+
+    fn folded(&self) -> Result<Folded> {
+        let settings = self.settings();
+        let uniform = |(symbol, setting): &(Symbol, Setting)| match (self.patch(), setting) {
+            (Some(patch), _) if self.borrows(*symbol) => match patch.storage.get(symbol) {
+                Some(Storage::Constant(value)) => Some((*symbol, *value)),
+                _ => None,
+            },
+            (_, Setting::Uniform(value)) => Some((*symbol, *value)),
+            (_, Setting::Varies) => None,
+        };
+        let start: Constants = settings.iter().filter_map(uniform).collect();
+        let initial =
+            Block::writing(start.iter().map(|(symbol, value)| (*symbol, (*value).into())));
+        let initial = initial.then(&self.initial());
+        let stored = self.read_from_outside();
+        let candidates = start.keys().filter(|symbol| !stored.contains(symbol));
+        let candidates = candidates.filter_map(|s| Some((*s, initial.value(*s).as_constant()?)));
+
+        let (phases, handler) = (self.phases()?, self.handler());
+        let (currents, _) = self.currents(&|exprs| exprs.to_vec());
+        let handled = handler.iter().flat_map(|handler| [&handler.initial, &handler.handle]);
+        let blocks: Vec<&Block> = phases.iter().chain([&currents]).chain(handled).collect();
+        let constants = lasting(candidates.collect(), &blocks);
+
+        let fold = |exprs: &[Expr]| fold(&constants, exprs);
+        let tidy = |mut block: Block| {
+            block
+                .writes
+                .retain(|symbol, value| !constants.contains_key(symbol) && *value != symbol.expr());
+            block
+        };
+        let (currents, terms) = self.currents(&fold);
+        let handler = handler.map(|handler| Handler {
+            initial: tidy(handler.initial.map(fold)),
+            handle: tidy(handler.handle.map(fold)),
+            watches: handler
+                .watches
+                .into_iter()
+                .map(|(when, flag)| (fold(&[when]).remove(0), flag))
+                .collect(),
+            ..handler
+        });
+        let (currents, phases) = (tidy(currents), phases.map(|block| tidy(block.map(fold))));
+        Ok(Folded { initial: tidy(initial), constants, currents, terms, phases, handler })
+    }
+}
+
+impl Folded {
+    fn blocks(&self) -> Vec<&Block> {
+        let handled = self.handler.iter().flat_map(|handler| [&handler.initial, &handler.handle]);
+        self.phases.iter().chain([&self.currents]).chain(handled).collect()
+    }
+}
+
+impl Plan {
+    fn diffusing(&self) -> Vec<(usize, Diffusion)> {
+        let recipe = &self.recipe;
+        let members = recipe.members.iter().enumerate();
+        let all = members
+            .flat_map(|(index, member)| member.mechanism.diffusion.iter().map(move |d| (index, d)));
+        all.map(|(index, Diffusion { state, capacity, conductance })| {
+            let parts =
+                self.fold(&recipe.merge_exprs(index, &[capacity.clone(), conductance.clone()]));
+            let (capacity, conductance) = (parts[0].clone(), parts[1].clone());
+            (index, Diffusion { state: recipe.merge_symbol(index, *state), capacity, conductance })
+        })
+        .filter(|(_, diffusion)| !diffusion.conductance.is(0.0))
+        .collect()
+    }
+
+    /// Turns what a point process adds to its ions' totals into sums into the patch's columns.
+    fn take_ion_sums(&mut self, currents: &mut Block) -> Vec<(Column, Expr)> {
+        let Host::Site(Some(patch)) = self.recipe.host.clone() else { return Vec::new() };
+        let mut sums = Vec::new();
+        for symbol in patch.storage.keys().filter(|symbol| self.recipe.borrows(**symbol)) {
+            let Some(column) = patch.column(*symbol) else { continue };
+            let column = Column { bank: HOST_IONS, ..column };
+            self.storage.insert(*symbol, Storage::Column(column));
+            if let Some(total) = currents.writes.remove(symbol) {
+                let own = total.with(&[(symbol.expr(), 0.0.into())]);
+                let area = self.fold(&[Symbol::Area.expr()]).remove(0);
+                sums.push((column, own / (area * NANOAMPERES_PER_DENSITY_AREA)));
+            }
+        }
+        sums
+    }
+
+    /// Gives a column to all that needs one. Returns the symbols on which results depend.
+    fn lay_out(&mut self, folded: &Folded, ion_sums: &[(Column, Expr)]) -> BTreeSet<Symbol> {
+        let (recipe, blocks) = (&self.recipe, folded.blocks());
+        let mut wanted = recipe.read_from_outside();
+        wanted.extend(&recipe.needed);
+        for (index, pool) in recipe.pools.iter().enumerate() {
+            let fields = if pool.exported { &Pool::FIELDS[..] } else { &Pool::FIELDS[..2] };
+            wanted.extend(fields.iter().map(|field| Symbol::Ion(index, *field)));
+        }
+        let mut roots: Vec<&Expr> =
+            folded.terms.iter().flat_map(|t| [&t.conductance, &t.source]).collect();
+        roots.extend(blocks.iter().flat_map(|block| &block.faults).map(|fault| &fault.when));
+        roots.extend(ion_sums.iter().map(|(_, value)| value));
+        roots.extend(self.diffusion.iter().flat_map(|(_, d)| [&d.capacity, &d.conductance]));
+        if let Some(Handler { initial, handle, watches, .. }) = &folded.handler {
+            wanted.extend(initial.writes.keys().chain(handle.writes.keys()));
+            roots.extend(initial.exprs().chain(handle.exprs()).chain(watches.iter().map(|w| &w.0)));
+        }
+        if matches!(recipe.host, Host::Membrane) && !folded.terms.is_empty() {
+            wanted.insert(Symbol::Area);
+        }
+        let essential = live(wanted, roots, &blocks);
+
+        let mut kept = live(recipe.watched.iter().chain(&essential).copied(), [], &blocks);
+        let written: BTreeSet<Symbol> =
+            blocks.iter().flat_map(|block| block.writes.keys()).copied().collect();
+        // Whatever is steady costs only memory, and lets any of its values be read later.
+        let settings = recipe.settings();
+        let is_declared =
+            |symbol: &Symbol| recipe.role(*symbol).is_some() || matches!(symbol, Symbol::Ion(..));
+        kept.extend(
+            settings
+                .iter()
+                .map(|(symbol, _)| symbol)
+                .filter(|s| is_declared(s) && !written.contains(s)),
+        );
+        let firsts: Vec<Expr> = kept.iter().map(|symbol| folded.initial.value(*symbol)).collect();
+        let checks = folded.initial.faults.iter().map(|fault| &fault.when);
+        kept.extend(Symbol::read_by(
+            firsts.iter().chain(checks).chain(self.initial_effects.exprs()),
+        ));
+
+        let mut changing = recipe.written_from_outside();
+        changing.extend(
+            written.intersection(&kept).chain(self.diffusion.iter().map(|(_, d)| &d.state)),
+        );
+        changing.retain(|symbol| !matches!(symbol, Symbol::Argument(_)));
+        changing.extend(kept.iter().filter(|symbol| recipe.role(**symbol) == Some(Role::State)));
+        self.changing = changing;
+        let homes: Vec<(Symbol, usize)> = (settings.iter().map(|(symbol, _)| *symbol))
+            .filter(|symbol| {
+                kept.contains(symbol)
+                    && !self.storage.contains_key(symbol)
+                    && !recipe.borrows(*symbol)
+            })
+            .map(|symbol| (symbol, self.bank_of(symbol)))
+            .collect();
+        for (symbol, bank) in homes {
+            self.add_column(symbol, bank);
+        }
+        if matches!(self.recipe.host, Host::Membrane | Host::Site(_)) {
+            self.storage.insert(
+                Symbol::Voltage,
+                Storage::Column(Column { bank: HOST, index: Forest::VALUE }),
+            );
+        }
+        essential
+    }
+
+    fn bank_of(&self, symbol: Symbol) -> usize {
+        let with_ions =
+            self.recipe.owner(symbol).is_none_or(|(member, _)| is_ion(&member.mechanism));
+        if with_ions && matches!(self.recipe.host, Host::Membrane) { IONS } else { OWN }
+    }
+
+    fn add_column(&mut self, symbol: Symbol, bank: usize) -> Column {
+        let column = Column { bank, index: self.columns[bank] };
+        self.columns[bank] += 1;
+        self.storage.insert(symbol, Storage::Column(column));
+        column
+    }
+
+    fn compile_kernels(
+        &mut self,
+        folded: Folded,
+        ion_sums: Vec<(Column, Expr)>,
+        essential: &BTreeSet<Symbol>,
+    ) {
+        let mut unsteady = self.changing.clone();
+        unsteady.extend(
+            self.recipe
+                .patch()
+                .iter()
+                .flat_map(|patch| &patch.changing)
+                .filter(|s| matches!(s, Symbol::Ion(..))),
+        );
+        let mut steady = Steady::new(&unsteady);
+        let is_site = matches!(self.recipe.host, Host::Membrane | Host::Site(_));
+        let (passive, active): (Vec<&Term>, Vec<&Term>) = (folded.terms.iter()).partition(|term| {
+            is_site && steady.holds(&term.conductance) && steady.holds(&term.source)
+        });
+        let sums = [self.sums(&active, [Forest::CONDUCTANCE, Forest::CURRENT]), ion_sums].concat();
+        let mut prepare = Program {
+            sums: self.sums(&passive, [Forest::DIAGONAL, Forest::SOURCE]),
+            ..Program::default()
+        };
+        let outputs: Vec<Expr> =
+            sums.iter().chain(&prepare.sums).map(|(_, value)| value.clone()).collect();
+
+        let only = |block: &Block, keep: &dyn Fn(&Symbol) -> bool| {
+            let mut part = block.clone();
+            part.writes.retain(|symbol, _| keep(symbol));
+            part
+        };
+        let mut hoisted = [ExprMap::default(), ExprMap::default()];
+        let mut steps = Vec::new();
+        let stages = [(&folded.currents, sums)]
+            .into_iter()
+            .chain(folded.phases.iter().map(|block| (block, Vec::new())));
+        let mut kernels = Vec::new();
+        for (number, (block, sums)) in stages.enumerate() {
+            let main = only(block, &|symbol| essential.contains(symbol));
+            let bank = if number == 1 + super::Phase::Ion as usize { IONS } else { OWN };
+            let mut program = self.program(&main, sums);
+            map_program(&mut program, |exprs| {
+                let gathered = steady.gather(exprs);
+                steady.hoist(&gathered, |value| {
+                    *hoisted[bank].entry(value.clone()).or_insert_with(|| {
+                        let symbol =
+                            self.recipe.variable(self.recipe.members.len(), prepare.stores.len());
+                        prepare.stores.push((self.add_column(symbol, bank), value.clone()));
+                        symbol
+                    })
+                })
+            });
+            let has_voltage = self.recipe.conditions.tables && is_site;
+            program.tabulate_by = has_voltage.then(|| Symbol::Voltage.expr());
+            let watched = Block::writing(only(block, &|symbol| !essential.contains(symbol)).writes);
+            let shadow = Program { finite: Vec::new(), ..self.program(&watched, Vec::new()) };
+            kernels.push(Kernel { shadow: self.tape(&shadow), ..self.kernel(program, &main) });
+            steps.push(main);
+        }
+        let mut kernels = kernels.into_iter();
+        self.currents = kernels.next().unwrap_or_default();
+        self.phases = std::array::from_fn(|_| kernels.next().unwrap_or_default());
+        self.prepare = self.kernel(prepare, &Block::default());
+        let initial = only(&folded.initial, &|symbol| !self.recipe.borrows(*symbol));
+        self.initial = self.kernel(self.program(&initial, Vec::new()), &initial);
+        if let Some(handler) = folded.handler {
+            self.reception =
+                Some(self.classify(handler, &steps.iter().collect::<Vec<_>>(), &outputs));
+        }
+    }
+
+    /// What `terms` add to the host's columns for conductance and current.
+    fn sums(&self, terms: &[&Term], columns: [usize; 2]) -> Vec<(Column, Expr)> {
+        let conductance: Expr = terms.iter().map(|term| term.conductance.clone()).sum();
+        let source: Expr = terms.iter().map(|term| term.source.clone()).sum();
+        let sums = match self.recipe.host {
+            Host::Membrane => {
+                let area =
+                    self.fold(&[Symbol::Area.expr() * NANOAMPERES_PER_DENSITY_AREA]).remove(0);
+                vec![(columns[0], conductance * &area), (columns[1], source * area)]
+            }
+            Host::Site(_) => vec![(columns[0], conductance), (columns[1], source)],
+            Host::Drive { column, per_nanoampere } => vec![(column, source * per_nanoampere)],
+            Host::None => Vec::new(),
+        };
+        let sums = sums.into_iter().filter(|(_, value)| !value.is(0.0));
+        sums.map(|(index, value)| (Column { bank: HOST, index }, value)).collect()
+    }
+
+    fn program(&self, block: &Block, sums: Vec<(Column, Expr)>) -> Program {
+        let stored = || {
+            block.writes.iter().filter_map(|(s, value)| Some((*s, self.column(*s)?, value.clone())))
+        };
+        let is_checked = |symbol: Symbol| {
+            matches!(symbol, Symbol::Ion(_, IonField::Inner | IonField::Outer))
+                || self.recipe.role(symbol) == Some(Role::State)
+        };
+        let states = stored().filter(|(symbol, ..)| is_checked(*symbol)).map(|(.., value)| value);
+        let mut finite: Vec<Expr> =
+            states.chain(sums.iter().map(|(_, value)| value.clone())).collect();
+        finite.retain(|value| !value.as_constant().is_some_and(f64::is_finite));
+        Program {
+            stores: stored().map(|(_, column, value)| (column, value)).collect(),
+            faults: block.faults.iter().map(|fault| fault.when.clone()).collect(),
+            sums,
+            finite,
+            tabulate_by: None,
+        }
+    }
+
+    fn kernel(&self, program: Program, block: &Block) -> Kernel {
+        let errors = block.faults.iter().map(|fault| fault.error.clone()).collect();
+        Kernel { tape: self.tape(&program), shadow: Tape::default(), program, errors }
+    }
+
+    /// Compiles a program in this plan's symbols.
+    pub fn tape(&self, program: &Program) -> Tape {
+        Tape::compile(program, &|id| match Symbol::from_id(id) {
+            Some(Symbol::Time) => Source::Time,
+            symbol => match symbol.and_then(|symbol| self.column(symbol)) {
+                Some(column) => Source::Column(column),
+                None => unreachable!("{symbol:?} is read but has no column"),
+            },
+        })
+    }
+}
+
+/// Passes all of a program's expressions through `change` together.
+fn map_program(program: &mut Program, change: impl FnOnce(&[Expr]) -> Vec<Expr>) {
+    let outputs = program.stores.iter_mut().chain(&mut program.sums).map(|(_, value)| value);
+    let slots: Vec<&mut Expr> =
+        outputs.chain(&mut program.faults).chain(&mut program.finite).collect();
+    let new = change(&slots.iter().map(|slot| (**slot).clone()).collect::<Vec<_>>());
+    slots.into_iter().zip(new).for_each(|(slot, new)| *slot = new);
+}
