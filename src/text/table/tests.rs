@@ -42,6 +42,8 @@ fn a_header_is_optional() {
 fn names_keep_their_blanks_and_quotes() {
     let names = |text| parse(text).unwrap().names().join("|");
     assert_eq!(names("time (ms) v [mV]\n0 1"), "time (ms)|v [mV]");
+    assert_eq!(names("t,v,cell\nms,[mV],-\n0,1,2"), "t (ms)|v (mV)|cell");
+    assert_eq!(names("Cell A, left\nt,V\n0,1"), "t|V");
     assert_eq!(names("the time\tcell#1\n0\t1"), "the time|cell#1");
     assert_eq!(names("\"a, \"\"b\"\"\",c\n0,1"), "a, \"b\"|c");
 }
@@ -52,6 +54,7 @@ fn columns_and_rows_can_be_found() {
     assert_eq!(table.column("time").unwrap(), [1.0, 6.0]);
     assert_eq!(table.column("V").unwrap(), [3.0, 8.0]);
     assert_eq!([table.location(0).line(), table.location(1).line()], [4, 6]);
+    assert_eq!(parse("t (s),v\n1,2").unwrap().column("t").unwrap(), [1.0]);
     let unknown = table.column("tine").unwrap_err();
     assert_eq!((unknown.help(), unknown.line()), (Some("did you mean `Time`?"), Some(2)));
     assert!(table.column("i").unwrap_err().message().contains("two columns"));
@@ -69,13 +72,20 @@ fn faults_and_ambiguities_are_named_at_their_line() {
         ("t,v\n0 ms,1 mV\n1,2", 2, "`0 ms` is not"),
         ("t,v,i\n0,,1\n1,2,3", 2, "missing"),
         ("t,v\n0,1\n1", 3, "1 fields; line 2 has 2"),
-        ("t\tv\n0\t\n1\t2", 3, "2 fields; line 2 has 1"),
+        ("t\tv\n0\t\n1\t2", 1, "2 names for 1 columns"),
         ("t,v\n0,5,1,5", 1, "2 names for 4 columns"),
         ("t\n0,5\n1,5", 1, "either a title"),
         ("0\t1,250\n1\t12,500", 1, "`1,250` is ambiguous"),
         ("0.5;1\n1;2,5", 2, "`2,5` has a comma, but `0.5`"),
         ("0;1\n1;1.234,5", 2, "`1.234,5` is not"),
         ("t,v\n0,1\nmean,1", 3, "`mean` is not"),
+        ("0;1\n1;1.500", 2, "`1.500` is ambiguous"),
+        (",5\n1,7", 1, "missing"),
+        ("t,v\n#DIV/0!,1\n1,2", 2, "`#DIV/0!` is not"),
+        ("t;v\n0;1\n#NV;2", 3, "`#NV` is not"),
+        ("t,v\n0,#N/A\n1,#N/A", 3, "`#N/A` is not"),
+        ("t\tv\ti\n0\t\t1\n1\t2\t", 1, "3 names for 2 columns"),
+        ("t,v,note\n0,1,rest", 2, "`rest` is not"),
         ("t,v", 1, "no line is a row"),
     ] {
         let error = parse(text).unwrap_err();
