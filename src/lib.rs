@@ -26,5 +26,8 @@ pub mod fit;
 #[doc(hidden)]
 pub mod cli;
 
+#[cfg(fuzzing)]
+pub mod fuzzing;
+
 pub use error::{Error, Result, Warning};
 pub use units::{Dimension, Quantity, Unit};

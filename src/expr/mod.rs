@@ -25,6 +25,8 @@ pub use affine::{Affine, affine};
 pub use curve::{Between, Curve};
 pub use derivative::{derivatives, tangents};
 pub use evaluate::Evaluator;
+#[cfg(fuzzing)]
+pub use formula::formula;
 pub use formula::{Formula, Scope, Typed, is_builtin, quotient};
 pub use linear::{SparseSystem, solve_with_pivoting};
 pub use native::Native;
