@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::execute::{Machine, Phase, Watching};
 use super::names::{Names, hidden, scene_unit};
-use super::syntax::{Moment, Program, Routine, RoutineKind, Solve, Statement, flattened};
+use super::syntax::{Moment, Name, Program, Routine, RoutineKind, Solve, Span, Statement, flattened};
 use crate::error::{Result, Warning};
 use crate::expr::Expr;
 use crate::mechanism::{
@@ -15,12 +15,14 @@ use crate::mechanism::{
 const DISPLACEMENT: f64 = 0.001;
 
 pub fn mechanism(program: &Program, names: &Names) -> Result<Mechanism> {
-    let stem = || program.sources[0].path.file_stem().unwrap_or_default().to_string_lossy();
-    let Some(name) = &program.name else {
-        return Err(program
-            .error(Default::default(), "the file names no mechanism")
-            .with_help(format!("add `NEURON {{ SUFFIX {} }}`", stem())));
-    };
+    let name = program.name.clone().unwrap_or_else(|| {
+        let stem = program.sources[0].path.file_stem().unwrap_or_default();
+        Name { text: stem.to_string_lossy().into_owned(), span: Span::default() }
+    });
+    if program.name.is_none() && program.interface.is_empty() && program.blocks.is_empty() {
+        let error = program.error(name.span, "the file describes no mechanism");
+        return Err(error.with_help("start it with a NEURON block that has a SUFFIX"));
+    }
     let current = |written: &super::names::WrittenCurrent| Current {
         name: written.name.clone(),
         ion: written.ion,

@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 
 const AVOGADRO: f64 = 6.022_140_76e23;
 const CHARGE: f64 = 1.602_176_634e-19;
+const PLANCK: f64 = 6.626_070_15e-34;
 const BOLTZMANN: f64 = 1.380_649e-23;
 pub const FARADAY: f64 = AVOGADRO * CHARGE;
 pub const GAS_CONSTANT: f64 = AVOGADRO * BOLTZMANN;
@@ -19,7 +20,10 @@ const LOOKUPS: usize = 200;
 /// Powers of metre, kilogram, second, coulomb and kelvin.
 type Dimension = [i32; 5];
 
-const UNITS: [(&str, f64, Dimension); 29] = [
+const UNITS: [(&str, f64, Dimension); 32] = [
+    ("c", 299_792_458.0, [1, 0, -1, 0, 0]),
+    ("planck", PLANCK, [2, 1, -1, 0, 0]),
+    ("hbar", PLANCK / (2.0 * PI), [2, 1, -1, 0, 0]),
     ("pi", PI, [0; 5]),
     ("mole avogadro", AVOGADRO, [0; 5]),
     ("m meter metre", 1.0, [1, 0, 0, 0, 0]),

@@ -4,7 +4,7 @@ use super::{Machine, Phase, Watching};
 use crate::error::Result;
 use crate::expr::Expr;
 use crate::mechanism::{Block, Symbol};
-use crate::nmodl::syntax::{Name, Node, Routine, Span, Statement};
+use crate::nmodl::syntax::{Name, Node, Reference, Routine, Span, Statement};
 
 impl<'a> Machine<'a> {
     /// Runs statements whose local variables stay in the present scope.
@@ -50,7 +50,7 @@ impl<'a> Machine<'a> {
                 self.values[self.frame.returned + 1] = (*result).into();
                 Ok(())
             }
-            Statement::Reload(name) => self.reload(name),
+            Statement::Reload(target, name) => self.reload(target, name),
             Statement::Unsupported(error) => Err(error.clone()),
             // These describe a block, and are read by whatever runs it.
             Statement::Local(_) | Statement::Compartment(_) | Statement::Diffusion(_) => Ok(()),
@@ -83,13 +83,9 @@ impl<'a> Machine<'a> {
         Ok(())
     }
 
-    fn reload(&mut self, name: &Name) -> Result<()> {
-        let slot = self.names.place(&name.text).map(|place| place.first);
-        match slot.map(|slot| (slot, self.names.slots[slot].source)) {
-            Some((slot, Some(ion @ Symbol::Ion(..)))) => {
-                self.values[slot] = ion.expr();
-                Ok(())
-            }
+    fn reload(&mut self, target: &'a Reference, name: &Name) -> Result<()> {
+        match self.names.place(&name.text).and_then(|place| self.names.slots[place.first].source) {
+            Some(ion @ Symbol::Ion(..)) => self.write(target, ion.expr()),
             _ => Err(self
                 .error(name.span, format!("VERBATIM loads `{}`, which no USEION reads", name.text))
                 .with_help("remove the VERBATIM block")),

@@ -42,7 +42,11 @@ impl Parser<'_> {
                 Ok(())
             }
             "LOCAL" => {
-                for (name, length) in self.locals()? {
+                for (mut name, length) in self.locals()? {
+                    if self.program.declared.contains(&name.text) {
+                        self.program.shadowed.insert(name.text.clone());
+                        name.text = format!("LOCAL {}", name.text);
+                    }
                     let (section, value, unit) = (Section::Local, None, None);
                     let local = Declaration { name, section, length, value, unit };
                     self.program.declarations.push(local);
@@ -98,8 +102,7 @@ impl Parser<'_> {
     }
 
     fn timed(&mut self, name: Name, moment: Moment) -> Result<()> {
-        let single = matches!(moment, Moment::Breakpoint | Moment::Receive);
-        if single && self.program.blocks_at(moment).next().is_some() {
+        if moment == Moment::Receive && self.program.blocks_at(moment).next().is_some() {
             let error = self.program.error(name.span, format!("a second {} block", name.text));
             return Err(error.with_help("join the two"));
         }

@@ -47,14 +47,12 @@ impl Parser<'_> {
         self.advance()
     }
 
+    /// As in NEURON, the last name counts, and nothing turns a point back into a density.
     fn mechanism_name(&mut self, kind: Kind) -> Result<()> {
-        if self.program.name.is_some() {
-            return Err(self
-                .error("the mechanism already has a name")
-                .with_help("keep one SUFFIX, POINT_PROCESS or ARTIFICIAL_CELL statement"));
-        }
         self.program.name = Some(self.name()?);
-        self.program.kind = kind;
+        if !matches!(kind, Kind::Density) && !matches!(self.program.kind, Kind::ArtificialCell) {
+            self.program.kind = kind;
+        }
         Ok(())
     }
 
@@ -136,6 +134,7 @@ impl Parser<'_> {
             return Ok(());
         }
         let (name, length) = (self.name()?, self.array_length()?);
+        self.program.declared.insert(name.text.clone());
         let (mut value, mut unit) = (None, None);
         let has_value = matches!(section, Section::Parameter | Section::Constant);
         loop {

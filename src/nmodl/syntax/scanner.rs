@@ -32,14 +32,6 @@ fn is_word_character(c: char) -> bool {
     c.is_ascii_alphanumeric() || c == '_'
 }
 
-/// Where `word` first stands by itself in `text`.
-fn find_word(text: &str, word: &str) -> Option<usize> {
-    text.match_indices(word).map(|found| found.0).find(|at| {
-        !text[..*at].ends_with(is_word_character)
-            && !text[at + word.len()..].starts_with(is_word_character)
-    })
-}
-
 fn number_length(text: &str) -> usize {
     let digits = |from: usize| from + text[from..].bytes().take_while(u8::is_ascii_digit).count();
     let mut end = digits(0);
@@ -123,12 +115,18 @@ impl<'a> Parser<'a> {
         &rest[..length]
     }
 
-    /// Passes over raw text and the word that ends it. The next token is still to be read.
+    /// Passes over raw text and the line that starts with `end`. The next token is still to be read.
     pub fn skip_to(&mut self, end: &str) -> Result<&'a str> {
-        let rest = self.rest();
-        let length = find_word(rest, end).ok_or_else(|| self.error(format!("{end} is missing")))?;
-        self.span.end += length + end.len();
-        Ok(&rest[..length])
+        let (rest, mut length) = (self.rest(), 0);
+        for line in rest.split_inclusive(['\n', '\r']) {
+            let after = line.trim_start().strip_prefix(end);
+            if after.is_some_and(|after| !after.starts_with(|c: char| c.is_ascii_alphabetic())) {
+                self.span.end += length + line.len();
+                return Ok(&rest[..length]);
+            }
+            length += line.len();
+        }
+        Err(self.error(format!("{end} is missing")).with_help("it must stand first on its line"))
     }
 
     /// A unit in brackets, if one comes next.
@@ -169,7 +167,11 @@ impl<'a> Parser<'a> {
 
     pub fn name(&mut self) -> Result<Name> {
         let Token::Word(word) = self.token else { return Err(self.expected("a name")) };
-        let name = Name { text: word.to_owned(), span: self.span };
+        let text = match self.program.shadowed.contains(word) {
+            true => format!("LOCAL {word}"),
+            false => word.to_owned(),
+        };
+        let name = Name { text, span: self.span };
         self.advance()?;
         Ok(name)
     }

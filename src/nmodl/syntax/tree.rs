@@ -35,6 +35,10 @@ pub struct Program {
     pub unit_definitions: Vec<(String, String)>,
     pub conversions: Vec<Conversion>,
     pub defines: FxHashMap<String, f64>,
+    /// Names outside the blocks of code.
+    pub declared: FxHashSet<String>,
+    /// Those of them that a later LOCAL hides. From there on, `x` is read as `LOCAL x`.
+    pub shadowed: FxHashSet<String>,
     pub routines: FxHashMap<String, Routine>,
     pub blocks: Vec<(Moment, Routine)>,
     pub watches: Vec<Watch>,
@@ -168,8 +172,8 @@ pub enum Statement {
     /// By position in [`Program::watches`].
     Watch(usize, Span),
     Return(f64),
-    /// Loads an ion variable again from its ion.
-    Reload(Name),
+    /// Assigns the ion's own value of the named variable, whatever became of its copy.
+    Reload(Box<Reference>, Name),
     /// Refuses the file if a simulation can reach it.
     Unsupported(Error),
 }

@@ -1,6 +1,6 @@
 //! Embedded C: the few idioms whose meaning is plain.
 
-use super::{Name, Program, Span, Statement};
+use super::{Name, Program, Reference, Span, Statement};
 
 /// What the C code inside a block does, or a refusal.
 pub fn statements(code: &str, span: Span, program: &Program) -> Vec<Statement> {
@@ -8,16 +8,23 @@ pub fn statements(code: &str, span: Span, program: &Program) -> Vec<Statement> {
     let mut statements = Vec::new();
     for statement in code.split(';').map(str::trim).filter(|statement| !is_idle(statement)) {
         let Some(known) = idiom(statement, span) else {
-            let error =
-                program.error(span, "VERBATIM holds C code, which cannot be run").with_help(
-                    "write it in NMODL, which has arrays, loops and random numbers such as \
-                 scop_random() and exprand(mean); give spike times and tables in the scene",
-                );
-            return vec![Statement::Unsupported(error)];
+            let error = program.error(span, "VERBATIM holds C code, which cannot be run");
+            return vec![Statement::Unsupported(error.with_help(way_forward(&code)))];
         };
         statements.push(known);
     }
     statements
+}
+
+fn way_forward(code: &str) -> &'static str {
+    if code.contains("random") {
+        "draw in NMODL instead, from the distribution that the model's scripts attach: \
+         scop_random(), exprand(mean) or normrand(mean, deviation)"
+    } else if code.contains("vector_") {
+        "give the spike times or the waveform in the scene instead"
+    } else {
+        "write these lines in NMODL, or remove them if they only print or save"
+    }
 }
 
 fn idiom(statement: &str, span: Span) -> Option<Statement> {
@@ -26,9 +33,14 @@ fn idiom(statement: &str, span: Span) -> Option<Statement> {
         let value = if value.is_empty() { 0.0 } else { value.parse().ok()? };
         return f64::is_finite(value).then_some(Statement::Return(value));
     }
-    let (copy, ion) = statement.split_once('=')?;
-    let text = copy.trim().to_owned();
-    (ion.trim().strip_prefix("_ion_")? == text).then_some(Statement::Reload(Name { text, span }))
+    let name = |text: &str| {
+        let is_name = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+        (is_name && !text.starts_with('_')).then(|| Name { text: text.to_owned(), span })
+    };
+    let (target, ion) = statement.split_once('=')?;
+    let ion = name(ion.trim().strip_prefix("_ion_")?)?;
+    let target = Reference { name: name(target.trim())?, index: None, primed: false };
+    Some(Statement::Reload(Box::new(target), ion))
 }
 
 /// Whether it is empty, or only prints plain values.
