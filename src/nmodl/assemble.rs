@@ -1,12 +1,14 @@
 //! The blocks of a file, put in the places that they have in NEURON's step.
 
-use rustc_hash::FxHashSet;
+use std::collections::BTreeMap;
 
 use super::execute::{Machine, Phase, Watching};
-use super::names::{Names, hidden, scene_unit};
-use super::syntax::{Moment, Name, Program, Routine, RoutineKind, Solve, Span, Statement, flattened};
-use crate::error::{Result, Warning};
-use crate::expr::Expr;
+use super::names::{Names, WrittenCurrent, hidden, scene_unit};
+use super::syntax::{
+    Moment, Name, Program, Routine, RoutineKind, Solve, Span, Statement, flattened,
+};
+use crate::error::{Error, Result};
+use crate::expr::{Expr, derivatives, post_order};
 use crate::mechanism::{
     Advance, Block, Current, IonField, Kind, Language, Mechanism, Receiver, Role, Symbol,
 };
@@ -23,7 +25,7 @@ pub fn mechanism(program: &Program, names: &Names) -> Result<Mechanism> {
         let error = program.error(name.span, "the file describes no mechanism");
         return Err(error.with_help("start it with a NEURON block that has a SUFFIX"));
     }
-    let current = |written: &super::names::WrittenCurrent| Current {
+    let current = |written: &WrittenCurrent| Current {
         name: written.name.clone(),
         ion: written.ion,
         value: Symbol::Variable(written.variable).expr(),
@@ -55,7 +57,7 @@ pub fn mechanism(program: &Program, names: &Names) -> Result<Mechanism> {
     assembler.receiver()?;
     let Assembler { machine, mut mechanism } = assembler;
     (mechanism.curves, mechanism.warnings) = (machine.curves, machine.warnings);
-    mechanism.warnings.extend(sharing_warning(program, &mechanism));
+    mechanism.warnings.extend(super::sharing::warning(program, &mechanism));
     Ok(mechanism)
 }
 
@@ -79,7 +81,7 @@ impl<'a> Assembler<'a> {
             self.machine.invoke(routine, Vec::new())?;
             let block = self.machine.finish()?;
             self.check_aside(routine, moment, &block)?;
-            self.machine.spend(crate::expr::post_order(all.exprs(), |_| true).len())?;
+            self.machine.spend(post_order(all.exprs(), |_| true).len())?;
             all = all.then(&block);
         }
         Ok(all)
@@ -125,12 +127,12 @@ impl<'a> Assembler<'a> {
     fn initial(&mut self) -> Result<()> {
         let first = self.aside(Moment::Constructor, Phase::Initial)?;
         let first = followed(first, self.aside(Moment::BeforeInitial, Phase::Initial)?);
-        let (machine, names) = (&mut self.machine, &self.mechanism.ions);
+        let (machine, ions) = (&mut self.machine, &self.mechanism.ions);
         machine.begin(Phase::Initial)?;
         for (value, slot) in machine.values.iter_mut().zip(&machine.names.slots) {
             // A reversal potential that is written but not read is never loaded.
             if let Some(Symbol::Ion(ion, field @ IonField::Reversal)) = slot.source
-                && !names[ion].reads.contains(&field)
+                && !ions[ion].reads.contains(&field)
             {
                 *value = 0.0.into();
             }
@@ -152,36 +154,81 @@ impl<'a> Assembler<'a> {
         if !names.currents.is_empty() {
             self.run(Moment::Breakpoint)?;
         }
-        let copies = self.machine.values.clone();
+        let values = self.machine.values.clone();
         let mut block = self.machine.finish()?;
         let Some(second) = names.evaluation.and_then(|slot| names.slots[slot].source) else {
             self.mechanism.current = block;
             return Ok(());
         };
-        // Ion variables are loaded once for both evaluations, so the second sees what the first did.
-        for (slot, value) in names.slots.iter().zip(copies) {
-            let Some(ion @ Symbol::Ion(..)) = slot.source else { continue };
-            let is_copy = !slot.writes_ion && slot.variable.is_none();
-            if is_copy && value != ion.expr() && Symbol::read_by(block.exprs()).contains(&ion) {
-                let kept = Symbol::Variable(self.mechanism.variables.len());
-                self.mechanism.variables.push(hidden(format!("ion copy {}", ion.id())));
-                block.writes.insert(kept, value);
-                block =
-                    block.reading(|read| (read == ion).then(|| second.expr().select(kept, ion)));
-            }
-        }
-        let undisplaced = Symbol::Voltage.expr() - DISPLACEMENT;
+        block = match self.machine.program.conductances.is_empty() {
+            true => self.with_copies_kept(block, &values, second),
+            false => self.with_stated_slopes(block, &values, second)?,
+        };
         let before = self.aside(Moment::BeforeBreakpoint, Phase::Current)?;
-        let before = before.reading(|read| (read == Symbol::Voltage).then(|| undisplaced.clone()));
+        let before = undisplaced(&before);
         // BEFORE STEP also runs once after the currents of initialisation.
         let after = self.aside(Moment::BeforeStep, Phase::Current)?;
         let after = only_where(&second.expr().and(Symbol::Time.expr().equal(0.0)), after);
         block = followed(followed(only_where(&second.expr().not(), before), block), after);
         if Symbol::read_by(block.exprs()).contains(&second) {
             block.writes.insert(second, second.expr().not());
+        } else {
+            self.mechanism.variables.pop();
         }
         self.mechanism.current = block;
         Ok(())
+    }
+
+    /// Ion variables are loaded once for both evaluations, so the second sees what the first did.
+    fn with_copies_kept(&mut self, mut block: Block, values: &[Expr], second: Symbol) -> Block {
+        let read = Symbol::read_by(block.exprs());
+        let mut copies = BTreeMap::new();
+        for (slot, value) in self.machine.names.slots.iter().zip(values) {
+            let Some(ion @ Symbol::Ion(..)) = slot.source else { continue };
+            let is_copy = !slot.writes_ion && slot.variable.is_none();
+            if is_copy && *value != ion.expr() && read.contains(&ion) {
+                let kept = Symbol::Variable(self.mechanism.variables.len());
+                self.mechanism.variables.push(hidden(format!("ion copy {}", ion.id())));
+                block.writes.insert(kept, value.clone());
+                copies.insert(ion, second.expr().select(kept, ion));
+            }
+        }
+        block.reading(|symbol| copies.get(&symbol).cloned())
+    }
+
+    /// Given CONDUCTANCE statements, NEURON evaluates the currents once and takes their word for
+    /// the slopes. Where that could show, the first evaluation here only extrapolates along them.
+    fn with_stated_slopes(
+        &mut self,
+        block: Block,
+        values: &[Expr],
+        second: Symbol,
+    ) -> Result<Block> {
+        let (program, names) = (self.machine.program, self.machine.names);
+        let mut slopes = vec![Expr::constant(0.0); names.currents.len()];
+        for (slope, ion) in &program.conductances {
+            let carrier = |current: &WrittenCurrent| current.ion.map(|k| &names.ions[k].name);
+            let current =
+                names.currents.iter().position(|c| carrier(c) == ion.as_ref().map(|ion| &ion.text));
+            let (Some(current), Some(place)) = (current, names.place(&slope.text)) else {
+                let message = "CONDUCTANCE needs an ASSIGNED variable and a current to go with it";
+                return Err(program.error(slope.span, message).with_help("or remove all of them"));
+            };
+            slopes[current] = &slopes[current] + &values[place.first];
+        }
+        let symbols = || names.currents.iter().map(|current| Symbol::Variable(current.variable));
+        let currents: Vec<Expr> = symbols().map(|symbol| block.value(symbol)).collect();
+        let repeats = Symbol::read_by(block.exprs()).iter().all(|s| !block.writes.contains_key(s));
+        if repeats && derivatives(&currents, &Symbol::Voltage.expr()) == slopes {
+            return Ok(block);
+        }
+        let displaced = currents.iter().zip(slopes).map(|(i, slope)| i + slope * DISPLACEMENT);
+        let first = undisplaced(&Block::writing(symbols().zip(displaced)));
+        let mut block = only_where(&second.expr(), block);
+        for (symbol, current) in symbols().zip(currents) {
+            block.writes.insert(symbol, second.expr().select(current, first.value(symbol)));
+        }
+        Ok(block)
     }
 
     fn advance(&mut self, solves: &[&'a Solve]) -> Result<()> {
@@ -222,7 +269,7 @@ impl<'a> Assembler<'a> {
             return match program.blocks_at(Moment::ReceiveInitial).next() {
                 Some(nested) => Err(program.error(nested.name.span, "INITIAL is inside a block")),
                 None if self.mechanism.initial.effects.is_empty() => Ok(()),
-                None => Err(crate::Error::new("INITIAL sends an event, but nothing receives it")
+                None => Err(Error::new("INITIAL sends an event, but nothing receives it")
                     .at(self.mechanism.origin.clone())
                     .with_help("add a NET_RECEIVE block")),
             };
@@ -257,48 +304,13 @@ fn followed(first: Block, second: Block) -> Block {
     if first.is_empty() || second.is_empty() { first.beside(second) } else { first.then(&second) }
 }
 
+/// The block as it must read in the first evaluation, to see the true voltage.
+fn undisplaced(block: &Block) -> Block {
+    block.reading(|read| (read == Symbol::Voltage).then(|| read.expr() - DISPLACEMENT))
+}
+
 fn only_where(condition: &Expr, mut block: Block) -> Block {
     block.writes.iter_mut().for_each(|(symbol, x)| *x = condition.select(&*x, *symbol));
     block.faults.iter_mut().for_each(|fault| fault.when = condition.and(&fault.when));
     block
-}
-
-/// In NEURON, a GLOBAL that carries a value from one block to another holds that of whichever
-/// instance ran last. That is rarely meant, and is not reproduced.
-fn sharing_warning(program: &Program, mechanism: &Mechanism) -> Option<Warning> {
-    let Advance::Update { block: advance, .. } = &mechanism.advance else { return None };
-    let handle = mechanism.receiver.as_ref().map(|receiver| &receiver.handle);
-    let steps = || [&mechanism.current, advance].into_iter().chain(handle);
-    let shared = |symbol: &Symbol| match symbol {
-        Symbol::Variable(index) => Some(&mechanism.variables[*index]).filter(|v| v.shared),
-        _ => None,
-    };
-    let own = steps().flat_map(|block| &block.writes).filter(|write| shared(write.0).is_none());
-    let read: FxHashSet<Symbol> = Symbol::read_by(own.map(|write| write.1)).into_iter().collect();
-    let is_local = |symbol: &Symbol| match symbol {
-        Symbol::Variable(index) => mechanism.variables[*index].role == Role::State,
-        Symbol::Time | Symbol::Dt | Symbol::Temperature => false,
-        _ => true,
-    };
-    let writes = steps().chain([&mechanism.initial]).flat_map(|block| &block.writes);
-    let carried = writes.filter(|(symbol, _)| shared(symbol).is_some() && read.contains(symbol));
-    let carried: Vec<(&Symbol, &Expr)> = carried.collect();
-    // One pass finds the inputs that differ between instances, and another who depends on them.
-    let mut varying = crate::expr::ExprSet::default();
-    for node in crate::expr::post_order(carried.iter().map(|write| write.1), |_| true) {
-        let input = node.as_input().and_then(Symbol::from_id);
-        if input.as_ref().is_some_and(is_local) || node.args().iter().any(|x| varying.contains(x)) {
-            varying.insert(node.clone());
-        }
-    }
-    let name = &shared(carried.iter().find(|write| varying.contains(write.1))?.0)?.name;
-    let stem = name.split('[').next().unwrap_or(name);
-    let declared = program.declarations.iter().find(|declaration| declaration.name.text == stem);
-    let message = format!(
-        "each instance keeps its own `{stem}`; in NEURON all share the one computed last, so \
-         results differ if there are several"
-    );
-    let place = declared.map(|declaration| program.locate(declaration.name.span));
-    let report = crate::Error::new(message).at(place).at(mechanism.origin.clone());
-    Some(Warning::new(report.with_help("list it in RANGE, and NEURON does the same")))
 }

@@ -1,5 +1,7 @@
 //! Bounds that keep any text from exhausting time, memory or the stack.
 
+/// Words, numbers and signs in a file and those that it includes.
+pub const TOKENS: usize = 200_000;
 /// Brackets and blocks inside one another in the text.
 pub const NESTING: usize = 64;
 /// The same while running, where calls add to it. Endless recursion ends here.

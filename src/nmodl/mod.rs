@@ -9,8 +9,12 @@ mod constants;
 mod execute;
 mod limits;
 mod names;
+mod sharing;
 mod solve;
 mod syntax;
+
+#[cfg(test)]
+mod tests;
 
 use std::path::Path;
 use std::sync::Arc;

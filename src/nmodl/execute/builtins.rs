@@ -111,7 +111,8 @@ impl<'a> Machine<'a> {
         // Among the currents it acts in the first evaluation only, and not at initialisation.
         let acts = match self.names.evaluation {
             Some(second) if self.phase == Phase::Current => {
-                self.values[second].not().and(self.values[TIME].greater(0.0))
+                let once = f64::from(!self.program.conductances.is_empty());
+                self.values[second].not().or(once).and(self.values[TIME].greater(0.0))
             }
             _ => 1.0.into(),
         };

@@ -116,8 +116,7 @@ impl<'a> Machine<'a> {
         for (index, (slot, value)) in self.names.slots.iter().zip(&self.values).enumerate() {
             let Some(source) = slot.source else { continue };
             let changed = value.as_input() != Some(source.id());
-            // As in NEURON, what an event does to an ion variable is lost at the next load.
-            if changed && slot.writes_ion && self.phase != Phase::Receive {
+            if changed && slot.writes_ion {
                 block.writes.insert(source, value.clone());
             }
             let Some(variable) = slot.variable.map(Symbol::Variable) else { continue };

@@ -163,13 +163,9 @@ impl<'a> Machine<'a> {
         Ok(())
     }
 
-    fn check_writable(&mut self, name: &Name, slot: usize) -> Result<()> {
+    fn check_writable(&self, name: &Name, slot: usize) -> Result<()> {
         let Some(global) = self.names.slots.get(slot) else { return Ok(()) };
         let Name { text, span } = name;
-        if global.writes_ion && self.phase == super::Phase::Receive {
-            let message = format!("as in NEURON, what an event does to `{text}` is lost");
-            self.warn(*span, message, "let the event change a STATE that feeds the ion");
-        }
         let help = match global.source {
             Some(Symbol::Time | Symbol::Dt | Symbol::Temperature) => {
                 "set it in the scene, or use a variable of another name"

@@ -1,7 +1,7 @@
 //! LINEAR and NONLINEAR blocks.
 
 use crate::error::Result;
-use crate::expr::Expr;
+use crate::expr::{Expr, inputs};
 use crate::nmodl::execute::Machine;
 use crate::nmodl::syntax::{Node, Routine, Span, Statement, flattened};
 
@@ -55,7 +55,7 @@ impl<'a> Machine<'a> {
         let name = &routine.name;
         // A function that is given an unknown could have stored it.
         let changed = self.values.iter().zip(&before).filter(|pair| pair.0 != pair.1);
-        let stored = crate::expr::inputs(changed.map(|pair| pair.0));
+        let stored = inputs(changed.map(|pair| pair.0));
         let escaped = unknowns.iter().filter_map(Expr::as_input).any(|id| stored.contains(&id));
         let rows =
             self.linear_rows(&residuals, &unknowns)?.filter(|_| !escaped).ok_or_else(|| {

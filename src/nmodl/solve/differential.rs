@@ -2,7 +2,7 @@
 
 use super::STEADY_STEP;
 use crate::error::Result;
-use crate::expr::{Affine, Expr, Op, affine};
+use crate::expr::{Affine, Expr, Op, affine, post_order};
 use crate::nmodl::execute::Machine;
 use crate::nmodl::names::{DT, TIME};
 use crate::nmodl::syntax::{
@@ -102,7 +102,7 @@ impl<'a> Machine<'a> {
 
     /// [`affine`], with its cost accounted for.
     pub(super) fn split(&mut self, expr: &Expr, x: &Expr) -> Result<Option<Affine>> {
-        self.spend(crate::expr::post_order([expr], |_| true).len() / 8)?;
+        self.spend(post_order([expr], |_| true).len() / 8)?;
         Ok(affine(expr, x))
     }
 

@@ -50,7 +50,7 @@ impl<'a> Machine<'a> {
 
     fn volumes(&mut self, routine: &'a Routine, states: &[usize]) -> Result<Vec<Expr>> {
         let mut volumes = vec![Expr::constant(1.0); self.names.slots.len()];
-        self.spend(volumes.len() / 32)?;
+        self.spend(volumes.len() / 32 + routine.tokens / 8)?;
         for statement in flattened(&routine.body) {
             if let Statement::Compartment(spread) = statement {
                 self.spread(spread)?.into_iter().for_each(|(slot, volume)| volumes[slot] = volume);
@@ -80,6 +80,7 @@ impl<'a> Machine<'a> {
     /// The LONGITUDINAL_DIFFUSION statements of a block, in terms of the present slots.
     pub fn diffusion(&mut self, routine: &'a Routine) -> Result<Vec<Diffusion>> {
         let mut spreading = Vec::new();
+        self.spend(routine.tokens / 8)?;
         for statement in flattened(&routine.body) {
             if let Statement::Diffusion(spread) = statement {
                 spreading.extend(self.framed(|machine| machine.spread(spread))?);

@@ -11,7 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::execute::Machine;
 use super::limits;
 use super::syntax::{Name, Routine, RoutineKind, Solve};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::expr::Expr;
 use differential::Explicit;
 use scheme::Scheme;
@@ -54,6 +54,7 @@ impl<'a> Machine<'a> {
     pub fn solve(&mut self, solve: &'a Solve) -> Result<()> {
         let routine = self.solved(solve)?;
         self.span = solve.block.span;
+        self.spend(routine.tokens / 8)?;
         let lifted = std::mem::take(&mut self.gathered.lifted);
         let outer =
             std::mem::replace(&mut self.gathered, Gathered { lifted, ..Gathered::default() });
@@ -67,7 +68,7 @@ impl<'a> Machine<'a> {
     pub fn solved(&self, solve: &Solve) -> Result<&'a Routine> {
         let (Name { text, span }, routines) = (&solve.block, &self.program.routines);
         routines.get(text).ok_or_else(|| {
-            crate::Error::unknown("block", text, routines.keys()).at(self.program.locate(*span))
+            Error::unknown("block", text, routines.keys()).at(self.program.locate(*span))
         })
     }
 

@@ -5,7 +5,9 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 
 use crate::error::Result;
-use crate::expr::{Expr, Op, SparseSystem, derivatives, inputs, post_order, solve_with_pivoting};
+use crate::expr::{
+    Expr, ExprSet, Op, SparseSystem, derivatives, inputs, post_order, solve_with_pivoting,
+};
 use crate::mechanism::{Role, Variable};
 use crate::nmodl::execute::{Machine, Round};
 use crate::nmodl::syntax::{Routine, RoutineKind};
@@ -15,6 +17,8 @@ const ITERATIONS: u32 = 50;
 const TOLERANCE: f64 = 1e-6;
 /// A change that is negligible even in a state that is 0.
 const NEGLIGIBLE: f64 = 1e-15;
+/// A longer slope is taken to have a pole without a search for one.
+const INSPECTED_NODES: usize = 200;
 
 /// Equations `A x = b`: for each, its coefficients by column and its right side.
 pub type Rows = Vec<(Vec<(usize, Expr)>, Expr)>;
@@ -28,7 +32,7 @@ fn reads(exprs: &[Expr], unknowns: &[Expr]) -> Vec<Vec<usize>> {
 
 /// Whether `end` may be computed from `start`, rather than merely left equal to it.
 fn accumulates(end: &Expr, start: &Expr) -> bool {
-    let (mut pending, mut seen) = (vec![end], crate::expr::ExprSet::default());
+    let (mut pending, mut seen) = (vec![end], ExprSet::default());
     let mut outcomes = Vec::new();
     while let Some(node) = pending.pop() {
         match node.op() {
@@ -162,7 +166,7 @@ impl<'a> Machine<'a> {
                     _ => false,
                 };
                 let nodes = post_order([&slope], |_| true);
-                let slope = match nodes.len() > 1000 || nodes.iter().any(singular) {
+                let slope = match nodes.len() > INSPECTED_NODES || nodes.iter().any(singular) {
                     true => slope.abs().less(f64::MAX).select(&slope, f64::from(row == column)),
                     false => slope,
                 };

@@ -107,8 +107,7 @@ impl Parser<'_> {
             return Err(error.with_help("join the two"));
         }
         let parameters = if moment == Moment::Receive { self.parameters()? } else { Vec::new() };
-        let kind = RoutineKind::Procedure;
-        let routine = Routine { name, kind, parameters, body: self.body(kind)? };
+        let routine = self.code(name, RoutineKind::Procedure, parameters)?;
         self.program.blocks.push((moment, routine));
         Ok(())
     }
@@ -122,13 +121,25 @@ impl Parser<'_> {
         } else if self.eat_word("SOLVEFOR")? {
             parameters = self.list(|parser| Ok((parser.name()?, None)))?;
         }
-        let body = if kind == RoutineKind::Table { Vec::new() } else { self.body(kind)? };
         if self.program.routines.contains_key(&name.text) {
             let error = self.program.error(name.span, format!("`{}` is defined twice", name.text));
             return Err(error.with_help("remove or rename one of them"));
         }
-        self.program.routines.insert(name.text.clone(), Routine { name, kind, parameters, body });
+        let routine = self.code(name, kind, parameters)?;
+        self.program.routines.insert(routine.name.text.clone(), routine);
         Ok(())
+    }
+
+    /// A routine whose body comes next.
+    pub fn code(
+        &mut self,
+        name: Name,
+        kind: RoutineKind,
+        parameters: Vec<(Name, Option<String>)>,
+    ) -> Result<Routine> {
+        let before = self.program.tokens;
+        let body = if kind == RoutineKind::Table { Vec::new() } else { self.body(kind)? };
+        Ok(Routine { name, kind, parameters, body, tokens: self.program.tokens - before })
     }
 
     pub fn parameters(&mut self) -> Result<Vec<(Name, Option<String>)>> {

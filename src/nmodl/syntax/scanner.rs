@@ -62,6 +62,12 @@ impl<'a> Parser<'a> {
     }
 
     pub fn advance(&mut self) -> Result<()> {
+        self.program.tokens += 1;
+        if self.program.tokens > limits::TOKENS {
+            return Err(self
+                .error(format!("the file has more than {} words and signs", limits::TOKENS))
+                .with_help("write repeated lines as FROM loops, and data as a FUNCTION_TABLE"));
+        }
         loop {
             // Old DOS editors end a file with control-Z.
             let is_blank = |c: char| c.is_whitespace() || matches!(c, '\x1a' | '\u{feff}');

@@ -2,8 +2,8 @@
 
 use super::scanner::{Parser, Token};
 use super::{
-    FromLoop, Moment, Name, Node, Reaction, Routine, RoutineKind, Solve, Span, Spread, Statement,
-    Term, Watch, verbatim,
+    FromLoop, Moment, Name, Node, Reaction, RoutineKind, Solve, Span, Spread, Statement, Term,
+    Watch, verbatim,
 };
 use crate::error::Result;
 
@@ -50,8 +50,7 @@ impl Parser<'_> {
             "TABLE" => return self.table().map(|()| None),
             "SENS" => return self.list(Self::name).map(|_| None),
             "INITIAL" => {
-                let (kind, parameters) = (RoutineKind::Procedure, Vec::new());
-                let routine = Routine { body: self.body(kind)?, name: word, kind, parameters };
+                let routine = self.code(word, RoutineKind::Procedure, Vec::new())?;
                 self.program.blocks.push((Moment::ReceiveInitial, routine));
                 return Ok(None);
             }
@@ -168,13 +167,11 @@ impl Parser<'_> {
         self.signed_number().map(drop)
     }
 
-    /// A hint that the slope of a current is known. The engine finds the slope by itself.
     fn conductance(&mut self) -> Result<()> {
         self.advance()?;
-        self.name()?;
-        if self.eat_word("USEION")? {
-            self.name()?;
-        }
+        let slope = self.name()?;
+        let ion = if self.eat_word("USEION")? { Some(self.name()?) } else { None };
+        self.program.conductances.push((slope, ion));
         Ok(())
     }
 

@@ -25,6 +25,7 @@ pub struct Name {
 pub struct Program {
     /// The file itself, then those that it includes.
     pub sources: Vec<Arc<Source>>,
+    pub tokens: usize,
     pub title: String,
     pub name: Option<Name>,
     pub kind: Kind,
@@ -42,6 +43,8 @@ pub struct Program {
     pub routines: FxHashMap<String, Routine>,
     pub blocks: Vec<(Moment, Routine)>,
     pub watches: Vec<Watch>,
+    /// Each CONDUCTANCE statement's variable and ion.
+    pub conductances: Vec<(Name, Option<Name>)>,
     /// Macros that top-level C code defines.
     pub macros: Vec<Name>,
     /// Names that code reads, calls or assigns, in any scope.
@@ -127,6 +130,8 @@ pub struct Routine {
     /// With their units. For a block of equations, its SOLVEFOR list.
     pub parameters: Vec<(Name, Option<String>)>,
     pub body: Vec<Statement>,
+    /// The length of its text, which is the cost of looking through it.
+    pub tokens: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
