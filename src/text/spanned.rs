@@ -1,5 +1,8 @@
 //! Strings that remember where they were written, so that later errors can show the line.
 
+#[cfg(test)]
+mod tests;
+
 use std::borrow::Borrow;
 use std::cell::RefCell;
 use std::fmt;

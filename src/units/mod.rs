@@ -6,6 +6,8 @@ mod dimension;
 mod nmodl;
 mod parse;
 mod quantity;
+#[cfg(test)]
+mod tests;
 mod unit;
 
 pub use dimension::Dimension;

@@ -6,6 +6,8 @@ mod parse;
 mod polynomial;
 mod product;
 mod singular;
+#[cfg(test)]
+mod tests;
 mod typed;
 
 use std::ops::Range;
@@ -127,7 +129,11 @@ impl Formula {
     pub fn lower(&self, scope: &mut dyn Scope) -> Result<Typed> {
         let value = lower::Lowering { text: &self.text, scope }.node(&self.root)?;
         self.finite(&value.expr)?;
-        Ok(Typed { expr: singular::without_singularities(&value.expr), ..value })
+        let expr = singular::without_singularities(&value.expr).ok_or_else(|| {
+            let message = "this formula has too many differences of exponentials to search for 0/0";
+            self.text.error(message).with_help("write them with `linoid` or `exprel`")
+        })?;
+        Ok(Typed { expr, ..value })
     }
 
     /// Its value as a number of `unit`.

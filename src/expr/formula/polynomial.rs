@@ -25,7 +25,7 @@ impl Polynomial {
         for (powers, coefficient) in &other.0 {
             let added = times * coefficient;
             let sum = self.0.remove(powers).unwrap_or(0.0) + added;
-            if sum.abs() > ROUNDING * added.abs() {
+            if !sum.is_finite() || sum.abs() > ROUNDING * added.abs() {
                 self.0.insert(powers.clone(), sum);
             }
         }
@@ -115,12 +115,16 @@ pub(super) fn divided(a: &Expr, b: &Expr) -> Option<Expr> {
         let whole = rest.times(&reciprocal).filter(|_| rest.0.keys().all(has_all))?;
         return Some(atoms.expr(&whole));
     }
+    // The last term of an exact quotient is the quotient of the last terms.
+    let (ends, divisor_ends) = (rest.0.first_key_value()?.0, divisor.0.first_key_value()?.0);
+    let last: Powers = ends.iter().zip(divisor_ends).map(|(a, b)| a - b).collect();
     let mut whole = Polynomial::default();
     for _ in 0..MAX_TERMS {
         let Some((powers, coefficient)) = rest.0.last_key_value() else {
             return Some(atoms.expr(&whole));
         };
         let term = Polynomial::term(powers.clone(), *coefficient).times(&reciprocal)?;
+        term.0.keys().find(|powers| **powers >= last)?;
         rest = rest.plus(&term.times(&divisor)?, -1.0);
         whole = whole.plus(&term, 1.0);
     }

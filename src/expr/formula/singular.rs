@@ -10,36 +10,54 @@ use crate::expr::{Expr, Op, rewrite};
 
 /// Through how many levels of sums a factor is multiplied to reach a fraction.
 const MAX_DISTRIBUTION: u32 = 3;
+/// How many pairs of factors may be tried in one formula. A published rate needs a handful.
+const MAX_TRIALS: u32 = 5000;
 
-pub(super) fn without_singularities(expr: &Expr) -> Expr {
+/// The trials made so far.
+struct Budget(u32);
+
+impl Budget {
+    fn spend(&mut self) -> Option<()> {
+        self.0 = self.0.saturating_add(1);
+        (self.0 <= MAX_TRIALS).then_some(())
+    }
+}
+
+/// `None` if there are too many factors to try.
+pub(super) fn without_singularities(expr: &Expr) -> Option<Expr> {
+    let mut budget = Budget(0);
     let mend = |node: &Expr, args: &[Expr]| {
         let is_product = matches!(node.op(), Op::Mul | Op::Div);
         let node = is_product.then(|| Expr::apply(node.op().clone(), args.to_vec()))?;
-        mended(&Product::of(&node), MAX_DISTRIBUTION)
+        mended(&Product::of(&node), MAX_DISTRIBUTION, &mut budget)
     };
-    rewrite(std::slice::from_ref(expr), mend).remove(0)
+    let mended = rewrite(std::slice::from_ref(expr), mend).remove(0);
+    budget.spend().map(|()| mended)
 }
 
-fn mended(product: &Product, depth: u32) -> Option<Expr> {
-    let Some(mut product) = cancelled(product) else { return distributed(product, depth) };
+fn mended(product: &Product, depth: u32, budget: &mut Budget) -> Option<Expr> {
+    let Some(mut product) = cancelled(product, budget) else {
+        return distributed(product, depth, budget);
+    };
     for _ in 0..product.above.len() + product.below.len() {
-        let Some(further) = cancelled(&product) else { break };
+        let Some(further) = cancelled(&product, budget) else { break };
         product = further;
     }
     Some(product.expr())
 }
 
 /// `x * (a / (1 - exp(-x)) + b)` term by term, if that mends a term.
-fn distributed(product: &Product, depth: u32) -> Option<Expr> {
+fn distributed(product: &Product, depth: u32, budget: &mut Budget) -> Option<Expr> {
     product.above.iter().enumerate().find_map(|(index, sum)| {
         if !has_pole(sum, depth) {
             return None;
         }
+        budget.spend()?;
         let terms = sum.args().iter().map(|term| {
             let mut whole = product.clone();
             whole.above.remove(index);
             whole.include(term, true);
-            mended(&whole, depth - 1).ok_or(whole)
+            mended(&whole, depth - 1, budget).ok_or(whole)
         });
         let terms: Vec<_> = terms.collect();
         terms.iter().any(Result::is_ok).then(|| {
@@ -60,11 +78,12 @@ fn has_pole(sum: &Expr, depth: u32) -> bool {
 }
 
 /// `product` with one difference of exponentials cancelled against the other side of the line.
-fn cancelled(product: &Product) -> Option<Product> {
+fn cancelled(product: &Product, budget: &mut Budget) -> Option<Product> {
     let below = product.below.iter().enumerate().map(|factor| (false, factor));
     let above = product.above.iter().enumerate().map(|factor| (true, factor));
     below.chain(above).find_map(|(above, (index, factor))| {
         let (zero, regular) = vanishing(factor)?;
+        budget.spend()?;
         let mut rest = product.clone();
         rest.side(above).remove(index);
         // The zero on the other side may be inside a difference of exponentials too.
@@ -75,7 +94,7 @@ fn cancelled(product: &Product) -> Option<Product> {
         }
         let mut zero = Product::of(&zero);
         let count = zero.above.len();
-        zero.above.retain(|root| !cancels(&mut rest, root, above));
+        zero.above.retain(|root| !cancels(&mut rest, root, above, budget));
         (zero.above.len() < count).then(|| {
             rest.include(&zero.expr(), above);
             rest.include(&regular, above);
@@ -85,8 +104,11 @@ fn cancelled(product: &Product) -> Option<Product> {
 }
 
 /// Multiplies or divides `product` by `root`, if that cancels against one of its factors.
-fn cancels(product: &mut Product, root: &Expr, above: bool) -> bool {
-    let ratio = |other| if above { divided(root, other) } else { divided(other, root) };
+fn cancels(product: &mut Product, root: &Expr, above: bool, budget: &mut Budget) -> bool {
+    let mut ratio = |other| {
+        budget.spend()?;
+        if above { divided(root, other) } else { divided(other, root) }
+    };
     let others = if above { &product.below } else { &product.above };
     let found = others.iter().enumerate().find_map(|(index, other)| Some((index, ratio(other)?)));
     let Some((index, ratio)) = found else { return false };

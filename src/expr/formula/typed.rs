@@ -49,21 +49,28 @@ impl Typed {
     }
 }
 
-/// `expr * 10^decades`.
+/// `expr * 10^decades`. It joins an earlier conversion if it can, so that a way into base units and
+/// back costs nothing.
 fn scaled(expr: &Expr, decades: i32) -> Expr {
+    let undone = |value: f64| Some(shifted(value, decades)).filter(|new| *new == 1.0);
+    let joined = |value: f64| {
+        let is_power_of_ten = value != 1.0 && format!("{value:e}").starts_with("1e");
+        is_power_of_ten.then(|| shifted(value, decades))
+    };
     match expr.as_constant() {
         _ if decades == 0 => expr.clone(),
         Some(value) => shifted(value, decades).into(),
-        None => without(expr, shifted(1.0, decades.saturating_neg()), CANCELLING_DEPTH)
+        None => with_factor(expr, &undone, CANCELLING_DEPTH)
+            .or_else(|| with_factor(expr, &joined, CANCELLING_DEPTH))
             .unwrap_or_else(|| expr * shifted(1.0, decades)),
     }
 }
 
-/// `expr / factor`, if that is a factor of it. A way into base units and back then costs nothing.
-fn without(expr: &Expr, factor: f64, depth: u32) -> Option<Expr> {
-    let inner = |arg| without(arg, factor, depth.checked_sub(1)?);
+/// `expr` with a constant factor of each of its terms replaced, if `change` accepts one in each.
+fn with_factor(expr: &Expr, change: &dyn Fn(f64) -> Option<f64>, depth: u32) -> Option<Expr> {
+    let inner = |arg| with_factor(arg, change, depth.checked_sub(1)?);
     match (expr.op(), expr.args()) {
-        (Op::Constant(value), _) => (*value == factor).then(|| 1.0.into()),
+        (Op::Constant(value), _) => change(*value).map(Expr::constant),
         (Op::Neg, [a]) => Some(-inner(a)?),
         (Op::Mul, [a, b]) => inner(b).map(|b| a * b).or_else(|| Some(inner(a)? * b)),
         (Op::Div, [a, b]) => Some(inner(a)? / b),
