@@ -1,5 +1,6 @@
 //! The command line: a thin front on the library, with one file per command.
 
+mod list;
 mod morph;
 
 use std::process::ExitCode;
@@ -19,6 +20,8 @@ struct Cli {
 enum Command {
     /// Measure and draw an SWC or Neurolucida ASC morphology
     Morph(morph::Args),
+    /// List the built-in mechanisms, or describe one
+    List(list::Args),
 }
 
 /// Runs the command that the process's arguments name.
@@ -35,5 +38,6 @@ pub fn main() -> ExitCode {
 fn execute(command: Command) -> Result<()> {
     match command {
         Command::Morph(args) => morph::run(args),
+        Command::List(args) => list::run(args),
     }
 }

@@ -4,6 +4,8 @@
 //! [`Symbol`]s as expressions of their old values. The form uses NEURON's units throughout.
 
 mod block;
+#[cfg(test)]
+mod clamped;
 mod declare;
 mod form;
 pub mod library;

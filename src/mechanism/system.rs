@@ -5,6 +5,8 @@
 
 mod exact;
 mod solvers;
+#[cfg(test)]
+mod tests;
 
 use super::{Block, Fault, Symbol};
 use crate::error::Error;

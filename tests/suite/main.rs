@@ -1,6 +1,8 @@
 //! Tests of the product as users meet it. One binary, because linking is slow.
 
+mod list;
 mod losses;
 mod morph;
 mod optimisers;
+mod quantities;
 mod spike_features;

@@ -13,6 +13,8 @@ mod pool;
 mod scope;
 mod states;
 mod synapse;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 

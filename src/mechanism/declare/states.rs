@@ -67,6 +67,11 @@ impl Builder {
 
     /// Gives a state its starting value, which may read those of the states started before it.
     pub fn start(&mut self, state: Symbol, value: Expr, text: &Text) -> Result<()> {
+        // An ion's concentration can be read before it is started, and would give the scene's value.
+        if Symbol::read_by(self.mechanism.initial.exprs()).contains(&state) {
+            let error = text.error("an earlier starting value reads this one");
+            return Err(error.with_help("states start in the order written; put this one first"));
+        }
         self.start_all(&Block::writing([(state, value)]), text)
     }
 

@@ -17,7 +17,17 @@ macro_rules! files {
 }
 
 static DECLARATIONS: LazyLock<Vec<(Text, Declaration)>> = LazyLock::new(|| {
-    let files = files!["classic.ron", "synapses.ron", "points.ron", "devices.ron",];
+    let files = files![
+        "classic.ron",
+        "sodium.ron",
+        "potassium.ron",
+        "calcium.ron",
+        "hcn.ron",
+        "pools.ron",
+        "synapses.ron",
+        "points.ron",
+        "devices.ron",
+    ];
     let parse = |(path, text)| parse_declarations(&Source::new(path, text));
     files.into_iter().flat_map(|file| parse(file).expect("the library is valid RON")).collect()
 });

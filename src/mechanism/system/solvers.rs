@@ -51,7 +51,10 @@ impl<'a> Stepper<'a> {
             let x = state.expr();
             // As `A + B x`, so that A and B can be tabulated where they depend on v alone.
             match affine(rate, &x) {
-                Some(Affine { offset, slope }) if offset.is(0.0) => (slope * &self.h).exp() * x,
+                Some(Affine { offset, slope }) if offset.is(0.0) || !self.is_costly(&slope) => {
+                    offset * span(&slope) + (slope * &self.h).exp() * x
+                }
+                // One exponential serves both terms, but a tiny B keeps too few digits for a table.
                 Some(Affine { offset, slope }) => {
                     let span = span(&slope);
                     offset * &span + (1.0 + slope * span) * x
@@ -60,6 +63,15 @@ impl<'a> Stepper<'a> {
             }
         };
         self.system.rates.iter().map(advanced).collect()
+    }
+
+    /// Whether functions of `expr` must be computed in every step, and cannot come from a table.
+    fn is_costly(&self, expr: &Expr) -> bool {
+        let moves = |symbol| {
+            matches!(symbol, Symbol::Ion(..) | Symbol::Time)
+                || self.system.position(symbol).is_some()
+        };
+        Symbol::read_by([expr]).into_iter().any(moves)
     }
 
     fn runge_kutta(&self, x: &[Expr], end: &Expr) -> Vec<Expr> {
