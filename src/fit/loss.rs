@@ -117,7 +117,7 @@ impl Loss {
     }
 
     fn unit(self, of_prediction: &Unit) -> Unit {
-        let difference = of_prediction.clone().as_difference();
+        let difference = of_prediction.clone().into_difference();
         match self {
             Self::SquaredError => difference.clone() * difference,
             Self::AbsoluteError | Self::Norm(_) => difference,

@@ -35,7 +35,8 @@ impl Measured {
             return Err(Error::new(message));
         }
         let zero = self.unit.convert(0.0, unit);
-        let scale = self.unit.clone().as_difference().convert(1.0, &unit.clone().as_difference());
+        let scale =
+            self.unit.clone().into_difference().convert(1.0, &unit.clone().into_difference());
         Ok(self.values.mapv(|value| value * scale + zero))
     }
 
@@ -49,8 +50,8 @@ impl Measured {
     /// Given the gradients of losses in the place of their values, it is the gradient of their sum.
     pub fn weighted_sum<'a>(terms: impl IntoIterator<Item = (Quantity, &'a Self)>) -> Result<Self> {
         let mut products = terms.into_iter().map(|(weight, term)| {
-            let weight = weight * Quantity::new(1.0, term.unit.clone().as_difference());
-            let values = term.values_in(&term.unit.clone().as_difference())? * weight.value();
+            let weight = weight * Quantity::new(1.0, term.unit.clone().into_difference());
+            let values = term.values_in(&term.unit.clone().into_difference())? * weight.value();
             Ok(Self::new(values, weight.unit().clone()))
         });
         let first = products.next().ok_or_else(|| Error::new("a weighted sum needs a term"))?;

@@ -80,7 +80,7 @@ impl Quantity {
                 .with_help("write a difference of temperatures in K")),
             (false, true) => other.checked_add(self),
             _ => {
-                let step = other.number_of(&self.unit.clone().as_difference())?;
+                let step = other.number_of(&self.unit.clone().into_difference())?;
                 Ok(Self::new(self.value + step, self.unit.clone()))
             }
         }
@@ -91,12 +91,15 @@ impl Quantity {
         if !other.unit.is_celsius() {
             return self.checked_add(&-other.clone());
         }
-        Ok(Self::new(self.value - other.number_of(&self.unit)?, self.unit.clone().as_difference()))
+        Ok(Self::new(
+            self.value - other.number_of(&self.unit)?,
+            self.unit.clone().into_difference(),
+        ))
     }
 
     /// In K if it is in degC, so that it can be scaled.
     fn absolute(self) -> Self {
-        let unit = self.unit.clone().as_difference();
+        let unit = self.unit.clone().into_difference();
         Self::new(self.unit.convert(self.value, &unit), unit)
     }
 }

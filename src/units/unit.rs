@@ -78,7 +78,7 @@ impl Unit {
     /// This to a power; `None` where [`Dimension::pow`] is.
     pub fn pow(&self, power: f64) -> Option<Self> {
         let decades = f64::from(self.decades) * power;
-        let base = if power == 1.0 { self.clone() } else { self.clone().as_difference() };
+        let base = if power == 1.0 { self.clone() } else { self.clone().into_difference() };
         Some(Self {
             dimension: self.dimension.pow(power)?,
             decades: decades.floor() as i32,
@@ -93,7 +93,7 @@ impl Unit {
     }
 
     /// With K for degC.
-    pub(crate) fn as_difference(mut self) -> Self {
+    pub(crate) fn into_difference(mut self) -> Self {
         for (word, _) in self.symbols.iter_mut().filter(|(word, _)| is_celsius(word)) {
             *word = "K".to_owned();
         }
@@ -197,7 +197,7 @@ impl fmt::Display for Unit {
 impl Mul for Unit {
     type Output = Self;
     fn mul(self, other: Self) -> Self {
-        let (mut product, other) = (self.as_difference(), other.as_difference());
+        let (mut product, other) = (self.into_difference(), other.into_difference());
         product.dimension = product.dimension * other.dimension;
         product.decades = product.decades.saturating_add(other.decades);
         product.factor *= other.factor;

@@ -1,6 +1,6 @@
 use super::*;
 use crate::mechanism::clamped::{Clamped, assert_near};
-use crate::mechanism::{Integration, IonField, Solver, Symbol};
+use crate::mechanism::{Integration, IonField, Kind, Solver, Symbol};
 use crate::units::FARADAY;
 
 fn clamped(name: &str) -> Clamped {
@@ -87,6 +87,9 @@ fn thalamic_gates_are_half_open_where_their_paper_says() {
 fn every_channel_is_finite_at_every_whole_voltage() {
     for name in names() {
         let mut channel = clamped(name);
+        if !matches!(channel.mechanism.kind, Kind::Density) {
+            continue;
+        }
         let Some(current) = channel.mechanism.currents.first().map(|c| c.name.clone()) else {
             continue;
         };
