@@ -235,13 +235,15 @@ impl<'a> Assembler<'a> {
         let mut independent = false;
         self.machine.begin(Phase::Advance)?;
         for solve in solves {
+            self.machine.solve(solve)?;
             let routine = self.machine.solved(solve)?;
             if routine.kind == RoutineKind::Kinetic {
                 independent = true;
-                self.mechanism.diffusion.extend(self.machine.diffusion(routine)?);
+                // Taken after the block, so that what it assigns is written out in them.
+                let diffusion = self.machine.diffusion(routine)?;
+                self.mechanism.diffusion.extend(diffusion);
             }
         }
-        solves.iter().try_for_each(|solve| self.machine.solve(solve))?;
         if self.mechanism.currents.is_empty() {
             self.run(Moment::Breakpoint)?;
         }
@@ -259,7 +261,27 @@ impl<'a> Assembler<'a> {
         if !self.machine.names.watches.is_empty() {
             block = block.then(&self.machine.finish()?);
         }
+        self.check_diffusion(&block)?;
         self.mechanism.advance = Advance::Update { block, independent };
+        Ok(())
+    }
+
+    /// The coefficients of diffusion are taken once, after initialisation.
+    fn check_diffusion(&self, advance: &Block) -> Result<()> {
+        let Mechanism { diffusion, variables, current, origin, .. } = &self.mechanism;
+        let varies = |symbol: &Symbol| match symbol {
+            Symbol::Variable(index) if variables[*index].role == Role::Pointer => true,
+            Symbol::Voltage | Symbol::Time | Symbol::Ion(..) => true,
+            _ => advance.writes.contains_key(symbol) || current.writes.contains_key(symbol),
+        };
+        let coefficients = diffusion.iter().flat_map(|d| [&d.capacity, &d.conductance]);
+        if Symbol::read_by(coefficients).iter().any(varies) {
+            let message = "LONGITUDINAL_DIFFUSION whose coefficient or volume changes during a run \
+                           is not supported";
+            return Err(Error::new(message)
+                .at(origin.clone())
+                .with_help("compute them in INITIAL"));
+        }
         Ok(())
     }
 

@@ -91,7 +91,13 @@ impl<'a> Machine<'a> {
                 return self.steady_kinetic(routine);
             }
             (Derivative, Some("cnexp"), false) => return self.cnexp(routine),
-            (Derivative, None | Some("derivimplicit"), false) => return self.implicit(routine),
+            (Derivative, Some("derivimplicit"), false) => return self.implicit(routine),
+            (Derivative, None, false) => {
+                let message = "without a METHOD, NEURON 9.0 leaves these states where they are; \
+                               derivimplicit is used instead, so results differ from NEURON's";
+                self.warn(solve.block.span, message, "write METHOD derivimplicit, or cnexp");
+                return self.implicit(routine);
+            }
             (Kinetic, None | Some("sparse"), false) => return self.sparse(routine),
             (Derivative | Kinetic, Some("euler"), false) => {
                 return self.explicit(routine, Explicit::Euler);

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::bench::{Bench, DT};
-use super::{assert_near, parsed};
+use super::{assert_near, parsed, refusal};
 use crate::mechanism::Symbol;
 
 /// States `x` and `z` from 1 and 0, and a parameter `k` of 0.
@@ -30,7 +30,6 @@ fn each_method_has_its_amplification_factor() {
         ("METHOD euler", "DERIVATIVE", equation, 1.0 - h),
         ("METHOD runge", "DERIVATIVE", equation, taylor),
         ("METHOD derivimplicit", "DERIVATIVE", equation, 1.0 / (1.0 + h)),
-        ("", "DERIVATIVE", equation, 1.0 / (1.0 + h)),
         ("METHOD sparse", "KINETIC", reaction, 1.0 / (1.0 + h)),
         ("METHOD euler", "KINETIC", reaction, 1.0 - h),
         ("METHOD runge", "KINETIC", reaction, taylor),
@@ -56,6 +55,13 @@ fn a_product_under_cnexp_is_integrated_rightly_with_a_warning() {
 }
 
 #[test]
+fn equations_without_a_method_are_integrated_with_a_warning() {
+    let bench = Bench::after(&model("", "DERIVATIVE", "x' = -x"), 20);
+    assert_near(bench.get("x"), (1.0 + DT).powi(-20), 1e-13);
+    assert!(bench.mechanism.warnings[0].message().contains("without a METHOD"));
+}
+
+#[test]
 fn other_nonlinear_text_switches_the_whole_block_as_in_neuron() {
     let body = "x' = -pow(x, 2)  z' = 1 - z";
     let bench = Bench::after(&model("METHOD cnexp", "DERIVATIVE", body), 40);
@@ -67,13 +73,15 @@ fn other_nonlinear_text_switches_the_whole_block_as_in_neuron() {
 #[test]
 fn newton_starts_from_a_pole_of_the_jacobian() {
     // 1/(1 + 1/z) is z/(1 + z), so one step solves a quadratic.
-    let bench = Bench::after(&model("", "DERIVATIVE", "z' = 1 - 1/(1 + 1/z)"), 1);
+    let bench =
+        Bench::after(&model("METHOD derivimplicit", "DERIVATIVE", "z' = 1 - 1/(1 + 1/z)"), 1);
     assert_near(bench.get("z"), ((1.0 + 4.0 * DT).sqrt() - 1.0) / 2.0, 1e-10);
 }
 
 #[test]
 fn a_counter_under_derivimplicit_counts_steps_with_a_warning() {
-    let bench = Bench::after(&model("", "DERIVATIVE", "k = k + 1  x' = -x*x"), 7);
+    let bench =
+        Bench::after(&model("METHOD derivimplicit", "DERIVATIVE", "k = k + 1  x' = -x*x"), 7);
     assert_eq!(bench.get("k"), 7.0);
     assert!(bench.mechanism.warnings[0].message().contains("`k`"));
 }
@@ -137,9 +145,10 @@ fn solvefor_leaves_other_states_alone() {
 
 #[test]
 fn longitudinal_diffusion_has_a_capacity_and_a_conductance_for_each_shell() {
-    let text = "NEURON { SUFFIX m } STATE { c[2] } BREAKPOINT { SOLVE s METHOD sparse }
+    let text = "NEURON { SUFFIX m RANGE width } STATE { c[2] } BREAKPOINT { SOLVE s METHOD sparse }
                 KINETIC s {
-                    COMPARTMENT i, diam*(i + 1) { c }
+                    width = diam
+                    COMPARTMENT i, width*(i + 1) { c }
                     LONGITUDINAL_DIFFUSION i, 0.3*diam*(i + 1) { c }
                     ~ c[0] <-> c[1] (1, 1)
                 }";
@@ -147,6 +156,7 @@ fn longitudinal_diffusion_has_a_capacity_and_a_conductance_for_each_shell() {
     let shells = mechanism.diffusion.iter();
     let shells = shells.map(|d| (d.state, values.of(&d.capacity), values.of(&d.conductance)));
     assert!(shells.eq([(Symbol::Variable(0), 10.0, 3.0), (Symbol::Variable(1), 20.0, 6.0)]));
+    assert!(refusal(&text.replace("0.3", "c[0]")).message().contains("changes during a run"));
 }
 
 proptest! {
