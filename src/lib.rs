@@ -17,7 +17,15 @@ mod nmodl;
 
 mod morphology;
 
+pub mod scene;
+
 mod engine;
+
+mod model;
+
+mod build;
+
+mod simulation;
 
 mod record;
 
@@ -29,5 +37,13 @@ pub mod cli;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 
+pub use engine::{
+    Around, Channels, Clock, Compartments, Devices, Ions, Points, Probes, Stage, Step, Synapses,
+};
 pub use error::{Error, Result, Warning};
+pub use kernel::InstructionSet;
+pub use mechanism::plan::Policy;
+pub use scene::Scene;
+pub use simulation::{Options, Recording, Simulation, Spike, Values};
 pub use units::{Dimension, Quantity, Unit};
+pub use {bevy_ecs, ndarray};

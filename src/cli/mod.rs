@@ -2,6 +2,8 @@
 
 mod list;
 mod morph;
+mod run;
+mod scene_args;
 
 use std::process::ExitCode;
 
@@ -18,6 +20,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Simulate a scene and write its traces and spikes
+    Run(run::Args),
     /// Measure and draw an SWC or Neurolucida ASC morphology
     Morph(morph::Args),
     /// List the built-in mechanisms, or describe one
@@ -37,6 +41,7 @@ pub fn main() -> ExitCode {
 
 fn execute(command: Command) -> Result<()> {
     match command {
+        Command::Run(args) => run::run(args),
         Command::Morph(args) => morph::run(args),
         Command::List(args) => list::run(args),
     }

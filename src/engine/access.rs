@@ -87,6 +87,14 @@ impl<'w> TileRefItem<'w, '_> {
         (&group.plan, group.host_banks(self.compartments, self.ions))
     }
 
+    /// The rows that probes read.
+    pub fn watched(&self, id: GroupId) -> &'w [std::ops::Range<usize>] {
+        match id {
+            GroupId::Patch(index) => &self.tile.patches[index].watched,
+            _ => self.group(id).map_or(&[], |group| &group.watched),
+        }
+    }
+
     /// The cell that an instance belongs to, and its compartment if it has one. For messages.
     pub fn owner(&self, id: GroupId, row: usize) -> Option<(u32, Option<usize>)> {
         let (_, banks) = self.view(id);

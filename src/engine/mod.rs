@@ -14,7 +14,7 @@ mod stages;
 mod tile;
 mod workers;
 
-pub use access::{Address, GroupId, Reader, TileMut, TileRef};
+pub use access::{Address, GroupId, Reader, TileMut, TileMutItem, TileRef, TileRefItem};
 pub use clock::Clock;
 pub use diffusion::{Diffuser, Neighbour};
 pub use events::{

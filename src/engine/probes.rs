@@ -7,7 +7,7 @@ use bevy_ecs::prelude::{Component, Query, Res, ResMut, Resource};
 use super::access::{GroupId, Reader, TileRef, TileRefItem};
 use super::clock::Clock;
 use super::events::{Sources, Spike, Spikes};
-use super::tile::{Compartments, Points, Synapses};
+use super::tile::{Compartments, Points, Synapses, Tile};
 use super::workers::{Context, NOT_FINITE_HELP};
 use crate::error::Error;
 use crate::kernel::{Forest, InstructionSet, Thresholds, for_each_nonzero};
@@ -19,9 +19,8 @@ const READS_WORTH_SHARING: usize = 4_000;
 /// A tile's spike detectors, and its share of every probe.
 #[derive(Component, Default)]
 pub struct Probes {
+    /// One for each of the tile's cables.
     pub(crate) thresholds: Thresholds,
-    /// The cell of each threshold.
-    pub(crate) detected: Vec<u32>,
     pub(crate) taps: Vec<Tap>,
     pub(crate) weight_taps: Vec<WeightTap>,
     /// Sent in this step.
@@ -44,8 +43,7 @@ pub struct Tap {
 pub struct WeightTap {
     pub column: usize,
     pub wiring: usize,
-    /// `None` for all.
-    pub connections: Option<Vec<u32>>,
+    pub connections: Vec<u32>,
     pub scale: f64,
 }
 
@@ -83,12 +81,12 @@ impl Probes {
     pub(super) fn detect(
         &mut self,
         isa: InstructionSet,
-        compartments: &Compartments,
+        (tile, compartments): (&Tile, &Compartments),
         step: u64,
         time: f64,
     ) {
         self.thresholds.look(isa, compartments.columns.column(Forest::VALUE), |index| {
-            self.fired.push(Spike::action_potential(self.detected[index], step, time));
+            self.fired.push(Spike::action_potential(tile.cables[index], step, time));
         });
     }
 
@@ -140,10 +138,7 @@ impl Probes {
         }
         for WeightTap { wiring, connections, scale, .. } in &self.weight_taps {
             let weights = tile.synapses.inbox.present_weights(*wiring, clock);
-            let sum: f64 = match connections {
-                Some(chosen) => chosen.iter().map(|index| weights[*index as usize]).sum(),
-                None => weights.iter().sum(),
-            };
+            let sum: f64 = connections.iter().map(|index| weights[*index as usize]).sum();
             self.sums.push(scale * sum);
         }
     }

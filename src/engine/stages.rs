@@ -110,7 +110,7 @@ pub(super) fn solve_voltages(
                 if !forest.solve(isa, columns) {
                     report_voltage(&context, tile, columns.column(Forest::VALUE));
                 }
-                probes.detect(isa, &compartments, step, time);
+                probes.detect(isa, (tile, &compartments), step, time);
             }
             for (index, group) in points.groups.iter_mut().enumerate() {
                 let loan = group.lend(&compartments, ions);

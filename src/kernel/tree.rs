@@ -86,6 +86,18 @@ impl Forest {
         columns
     }
 
+    /// Each row with that of its parent. Rows that hold no node are among them, with no coupling.
+    pub fn edges(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.blocks.iter().flat_map(|block| {
+            let first = block.first_line as usize * LANES;
+            let heads = (0..block.joined as usize)
+                .map(move |lane| (first + lane, block.parents[lane] as usize));
+            heads.chain(
+                (first + LANES..first + block.lines as usize * LANES).map(|row| (row, row - LANES)),
+            )
+        })
+    }
+
     pub fn bytes(&self) -> usize {
         size_of_val(&self.blocks[..])
     }

@@ -222,6 +222,11 @@ impl Mechanism {
         self.variables.iter().position(|variable| variable.name == name)
     }
 
+    /// Whether it has anything to advance.
+    pub fn advances(&self) -> bool {
+        !matches!(&self.advance, Advance::Update { block, .. } if block.is_empty())
+    }
+
     /// Whether it belongs to the `Ion` stage: it writes a concentration or a reversal potential.
     pub fn is_ion_writer(&self) -> bool {
         self.ions.iter().any(|ion| !ion.writes.is_empty())

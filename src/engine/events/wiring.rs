@@ -147,7 +147,7 @@ impl Wiring {
         let (varied, handled) = (steps.len() > 1, matches!(target, Target::Handled { .. }));
         let identities = sorted(&made.identities, &order);
         let cells = || identities.iter().map(|(cell, _)| *cell).collect::<Vec<_>>();
-        let mut wiring = Self {
+        let wiring = Self {
             projection,
             target,
             base,

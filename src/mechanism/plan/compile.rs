@@ -40,6 +40,7 @@ impl Recipe {
             recipe: self,
             columns: [0; 2],
             changing: BTreeSet::new(),
+            shadowed: BTreeSet::new(),
             initial: Kernel::default(),
             initial_effects: Block { effects: folded.initial.effects.clone(), ..Block::default() },
             prepare: Kernel::default(),
@@ -241,6 +242,7 @@ impl Plan {
         );
         changing.retain(|symbol| !matches!(symbol, Symbol::Argument(_)));
         changing.extend(kept.iter().filter(|symbol| recipe.role(**symbol) == Some(Role::State)));
+        self.shadowed = changing.difference(&essential).copied().collect();
         self.changing = changing;
         let homes: Vec<(Symbol, usize)> = (settings.iter().map(|(symbol, _)| *symbol))
             .filter(|symbol| {
@@ -358,7 +360,7 @@ impl Plan {
                 vec![(columns[0], conductance * &area), (columns[1], source * area)]
             }
             Host::Site(_) => vec![(columns[0], conductance), (columns[1], source)],
-            Host::Drive { column, per_nanoampere } => vec![(column, source * per_nanoampere)],
+            Host::Drive { column } => vec![(column, source)],
             Host::None => Vec::new(),
         };
         let sums = sums.into_iter().filter(|(_, value)| !value.is(0.0));

@@ -68,6 +68,8 @@ pub struct Plan {
     pub columns: [usize; 2],
     /// The stored symbols that change during a run: its state.
     pub changing: BTreeSet<Symbol>,
+    /// Those of them that only probes need, and that are up to date only at probed rows.
+    pub shadowed: BTreeSet<Symbol>,
     pub initial: Kernel,
     /// What initialisation does to events, from the values before `initial`.
     pub initial_effects: Block,

@@ -175,6 +175,37 @@ impl Recipe {
 }
 
 impl Plan {
+    /// The value that the end of a path names.
+    pub fn field(&self, field: &str) -> Result<Reading> {
+        match self.recipe.host {
+            Host::Membrane => self.recipe.membrane_field(field),
+            Host::Site(_) if field == "v" => Ok(Reading::new(Symbol::Voltage, "mV")),
+            _ => self.recipe.member_field(0, field),
+        }
+    }
+
+    /// Variables that NEURON shares between instances, and whose values here differ between them
+    /// and last from one block to the next.
+    pub fn carried_shared_variables(&self) -> Vec<(&super::Member, &str)> {
+        let kernels =
+            self.phases.iter().chain([&self.currents, &self.prepare]).map(|kernel| &kernel.program);
+        let outputs = kernels.flat_map(|program| program.stores.iter().chain(&program.sums));
+        let is_computed = |symbol: &Symbol| {
+            let mut stores = self.initial.program.stores.iter();
+            self.changing.contains(symbol)
+                || stores.any(|(column, value)| {
+                    Some(*column) == self.column(*symbol) && value.as_constant().is_none()
+                })
+        };
+        let read = Symbol::read_by(outputs.map(|(_, value)| value)).into_iter().filter(is_computed);
+        let owners = read.filter_map(|symbol| self.recipe.owner(symbol));
+        owners
+            .filter_map(|(member, variable)| {
+                Some((member, variable.filter(|v| v.shared)?.name.as_str()))
+            })
+            .collect()
+    }
+
     /// Says which value of an instance is not finite, as in "`hh.m` is NaN".
     pub fn culprit(&self, time: f64, column: impl Fn(Column) -> f64) -> String {
         let recipe = &self.recipe;

@@ -81,8 +81,8 @@ pub enum Host {
     Membrane,
     /// Point processes in compartments; with the plan of their patch if they use its ions.
     Site(Option<Arc<Plan>>),
-    /// Current sources that add `per_nanoampere` times their current to a column of point cells.
-    Drive { column: usize, per_nanoampere: f64 },
+    /// Current sources that add their current, in nA, to a column of point cells.
+    Drive { column: usize },
     /// Point cells.
     None,
 }
@@ -252,9 +252,7 @@ impl Hash for Recipe {
         std::mem::discriminant(&self.host).hash(state);
         match &self.host {
             Host::Site(patch) => patch.as_ref().map(Arc::as_ptr).hash(state),
-            Host::Drive { column, per_nanoampere } => {
-                (column, per_nanoampere.to_bits()).hash(state)
-            }
+            Host::Drive { column } => column.hash(state),
             Host::Membrane | Host::None => {}
         }
         (self.members.len(), self.pools.len()).hash(state);
