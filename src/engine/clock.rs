@@ -2,11 +2,22 @@
 
 use bevy_ecs::prelude::Resource;
 
+use crate::mechanism::plan::Plan;
+
+/// When in a step a kernel runs.
+#[derive(Clone, Copy)]
+pub(super) enum Moment {
+    MidStep,
+    StepEnd,
+}
+
 /// Simulated time, as a whole number of steps. It moves on just before the `Probe` stage records.
 #[derive(Resource, Clone, Copy, Debug)]
 pub struct Clock {
     pub(crate) steps: u64,
     dt: f64,
+    /// The time as NEURON reckons it, by adding half steps.
+    summed: f64,
     /// Dividing by a whole number of steps per ms gives times that print as they are written.
     steps_per_ms: Option<f64>,
     pub(super) initialising: bool,
@@ -18,6 +29,7 @@ impl Clock {
         Self {
             steps: 0,
             dt,
+            summed: 0.0,
             steps_per_ms: (1.0 / per_ms == dt).then_some(per_ms),
             initialising: true,
         }
@@ -42,9 +54,30 @@ impl Clock {
         self.steps_per_ms.map_or(steps as f64 * self.dt, |per_ms| steps as f64 / per_ms)
     }
 
-    /// When currents are evaluated.
-    pub(super) fn mid_step(&self) -> f64 {
-        if self.initialising { 0.0 } else { self.time_ms() + self.dt / 2.0 }
+    pub(super) fn advance(&mut self) {
+        if !std::mem::take(&mut self.initialising) {
+            (self.steps, self.summed) =
+                (self.steps + 1, self.summed + self.dt / 2.0 + self.dt / 2.0);
+        }
+    }
+
+    /// Moves to the end of step number `steps`, as if every step had been taken.
+    pub(crate) fn resume(&mut self, steps: u64) {
+        *self = Self { initialising: false, ..Self::new(self.dt) };
+        (0..steps).for_each(|_| self.advance());
+    }
+
+    /// What a plan's kernels take for the time. Published files compare it with multiples of the
+    /// step, so for them it has NEURON's rounding errors, and ties fall as they do there.
+    pub(super) fn reading(&self, moment: Moment, plan: &Plan) -> f64 {
+        let half = self.dt / 2.0;
+        match (moment, plan.has_nmodl) {
+            _ if self.initialising => 0.0,
+            (Moment::MidStep, true) => self.summed + half,
+            (Moment::StepEnd, true) => self.summed + half + half,
+            (Moment::MidStep, false) => self.time_ms() + half,
+            (Moment::StepEnd, false) => self.step_end(),
+        }
     }
 
     /// The time that the step in hand leads to.

@@ -145,9 +145,7 @@ impl Probes {
 }
 
 pub(super) fn advance_clock(mut clock: ResMut<Clock>) {
-    if !std::mem::take(&mut clock.initialising) {
-        clock.steps += 1;
-    }
+    clock.advance();
 }
 
 /// Gathers what the tiles and the spike sources have sent in this step.

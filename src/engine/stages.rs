@@ -3,6 +3,7 @@
 use bevy_ecs::prelude::Query;
 
 use super::access::{Address, GroupId, TileMut};
+use super::clock::Moment;
 use super::probes::Probes;
 use super::tile::{Channels, Compartments, Devices, Group, Ions, Points, Synapses, Tile};
 use super::workers::{Context, NOT_FINITE_HELP};
@@ -15,7 +16,7 @@ fn run_patches(
     context: &Context,
     item: &mut super::access::TileMutItem,
     choose: impl Fn(&Plan) -> &Kernel,
-    time: f64,
+    time: Moment,
 ) {
     for (index, patch) in item.tile.patches.iter().enumerate() {
         let (own, ions) = (&mut item.channels.banks[index], &mut item.ions.banks[index]);
@@ -30,7 +31,7 @@ fn run_sites(
     context: &Context,
     item: &mut super::access::TileMutItem,
     choose: impl Fn(&Plan) -> &Kernel,
-    time: f64,
+    time: Moment,
 ) {
     for (id, group) in sites(&mut item.synapses, &mut item.devices) {
         let loan =
@@ -51,26 +52,36 @@ fn sites<'a>(
 
 pub(super) fn initialise_cells(context: Context, mut tiles: Query<TileMut>) {
     context.workers.for_each(&mut tiles, |mut item| {
-        run_patches(&context, &mut item, |plan| &plan.initial, 0.0);
-        run_patches(&context, &mut item, |plan| &plan.prepare, 0.0);
+        run_patches(&context, &mut item, |plan| &plan.initial, Moment::StepEnd);
+        run_patches(&context, &mut item, |plan| &plan.prepare, Moment::StepEnd);
         for (index, group) in item.points.groups.iter_mut().enumerate() {
             let at = (item.tile, GroupId::Point(index));
-            context.run(at, group.lend(&item.compartments, &item.ions), |plan| &plan.initial, 0.0);
-            context.run(at, group.lend(&item.compartments, &item.ions), |plan| &plan.prepare, 0.0);
+            context.run(
+                at,
+                group.lend(&item.compartments, &item.ions),
+                |plan| &plan.initial,
+                Moment::StepEnd,
+            );
+            context.run(
+                at,
+                group.lend(&item.compartments, &item.ions),
+                |plan| &plan.prepare,
+                Moment::StepEnd,
+            );
         }
     });
 }
 
 pub(super) fn initialise_sites(context: Context, mut tiles: Query<TileMut>) {
     context.workers.for_each(&mut tiles, |mut item| {
-        run_sites(&context, &mut item, |plan| &plan.initial, 0.0);
-        run_sites(&context, &mut item, |plan| &plan.prepare, 0.0);
+        run_sites(&context, &mut item, |plan| &plan.initial, Moment::StepEnd);
+        run_sites(&context, &mut item, |plan| &plan.prepare, Moment::StepEnd);
     });
 }
 
 /// Evaluates every current at the old voltage, and adds its linearisation to the cable equation.
 pub(super) fn cache_currents(context: Context, mut tiles: Query<TileMut>) {
-    let time = context.clock.mid_step();
+    let time = Moment::MidStep;
     context.workers.for_each(&mut tiles, |mut item| {
         run_patches(&context, &mut item, |plan| &plan.currents, time);
         run_sites(&context, &mut item, |plan| &plan.currents, time);
@@ -118,7 +129,7 @@ pub(super) fn solve_voltages(
                     (tile, GroupId::Point(index)),
                     loan,
                     |plan| plan.phase(Phase::Channel),
-                    time,
+                    Moment::StepEnd,
                 );
             }
             probes.gather_outputs(isa, &points, step, time);
@@ -145,7 +156,7 @@ type ChannelQuery<'a> =
 
 /// Advances gates, Markov schemes and synapses at the new voltage.
 pub(super) fn advance_channels(context: Context, mut tiles: Query<ChannelQuery<'static>>) {
-    let time = context.clock.step_end();
+    let time = Moment::StepEnd;
     context.workers.for_each(
         &mut tiles,
         |(tile, compartments, mut channels, ions, mut synapses, mut devices)| {
@@ -182,7 +193,7 @@ pub(super) fn advance_ions(context: Context, mut tiles: Query<(&Tile, &Compartme
     if !tiles.iter().any(|(tile, ..)| has_ions(tile)) {
         return;
     }
-    let time = context.clock.step_end();
+    let time = Moment::StepEnd;
     context.workers.for_each(&mut tiles, |(tile, compartments, mut ions)| {
         for (index, patch) in tile.patches.iter().enumerate() {
             let host = Bank::Gather(&compartments.columns, &patch.nodes);
@@ -195,7 +206,7 @@ pub(super) fn advance_ions(context: Context, mut tiles: Query<(&Tile, &Compartme
 /// A phase of the `Legacy` policy, in which channels and ions advance in one kernel.
 pub(super) fn advance_together(phase: Phase) -> impl FnMut(Context, Query<TileMut>) {
     move |context, mut tiles| {
-        let time = context.clock.step_end();
+        let time = Moment::StepEnd;
         context.workers.for_each(&mut tiles, |mut item| {
             run_patches(&context, &mut item, |plan| plan.phase(phase), time);
             run_sites(&context, &mut item, |plan| plan.phase(phase), time);

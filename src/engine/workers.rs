@@ -8,7 +8,7 @@ use bevy_ecs::query::{IterQueryData, QueryItem};
 use bevy_ecs::system::SystemParam;
 
 use super::access::{Address, GroupId};
-use super::clock::Clock;
+use super::clock::{Clock, Moment};
 use super::tile::{Loan, Tile};
 use crate::error::Error;
 use crate::kernel::{Bank, InstructionSet};
@@ -115,17 +115,18 @@ impl Context<'_> {
         (tile, group): (&Tile, GroupId),
         loan: Loan,
         choose: impl Fn(&Plan) -> &Kernel,
-        time: f64,
+        moment: Moment,
     ) {
         let Loan { plan, watched, rows, mut banks } = loan;
         let (kernel, Workers { isa, threads, tiles }) = (choose(plan), *self.workers);
+        if kernel.is_empty() {
+            return;
+        }
+        let time = self.clock.reading(moment, plan);
         if !kernel.shadow.is_empty() {
             for rows in watched {
                 kernel.shadow.run(isa, banks.each_mut().map(Bank::reborrow), rows.clone(), time);
             }
-        }
-        if kernel.tape.is_empty() {
-            return;
         }
         let lent = banks.each_mut().map(Bank::reborrow);
         let Some(stop) = kernel.tape.run_shared(isa, lent, rows, time, threads / tiles) else {

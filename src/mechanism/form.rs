@@ -222,6 +222,22 @@ impl Mechanism {
         self.variables.iter().position(|variable| variable.name == name)
     }
 
+    /// Whether any of its blocks or equations reads `symbol`.
+    pub fn reads(&self, symbol: Symbol) -> bool {
+        let mut all: Vec<&Expr> = self.initial.exprs().chain(self.current.exprs()).collect();
+        all.extend(self.currents.iter().map(|current| &current.value));
+        match &self.advance {
+            Advance::Update { block, .. } => all.extend(block.exprs()),
+            Advance::Ordinary(system) | Advance::Independent(system, _) => {
+                all.extend(system.rates.iter().chain(&system.algebraic).map(|(_, value)| value));
+            }
+        }
+        if let Some(Receiver { initial, handle, watches, .. }) = &self.receiver {
+            all.extend(initial.exprs().chain(handle.exprs()).chain(watches.iter().map(|w| &w.0)));
+        }
+        Symbol::read_by(all).contains(&symbol)
+    }
+
     /// Whether it has anything to advance.
     pub fn advances(&self) -> bool {
         !matches!(&self.advance, Advance::Update { block, .. } if block.is_empty())

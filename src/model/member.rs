@@ -9,7 +9,7 @@ use super::facts::Fact;
 use crate::error::{Error, Result};
 use crate::expr::{Curve, Expr};
 use crate::mechanism::plan::{Conditions, Host, Member, Plan, Recipe, Setting};
-use crate::mechanism::{Advance, Integration, Kind, Language, Mechanism, Role};
+use crate::mechanism::{Advance, Integration, Kind, Language, Mechanism, Role, Symbol, Variable};
 use crate::scene::{Cache, CurveData, Value};
 use crate::text::{Named, Text};
 use crate::units::Unit;
@@ -203,9 +203,7 @@ impl Site {
         let symbols = |fields: &[String]| {
             let readings: Vec<_> =
                 fields.iter().filter_map(|field| recipe.member_field(0, field).ok()).collect();
-            crate::mechanism::Symbol::read_by(readings.iter().map(|reading| &reading.value))
-                .into_iter()
-                .collect()
+            Symbol::read_by(readings.iter().map(|reading| &reading.value)).into_iter().collect()
         };
         (recipe.watched, recipe.needed, recipe.external) =
             (symbols(&self.watched), symbols(&self.needed), symbols(&self.external));
@@ -233,8 +231,13 @@ pub fn check_pointers(
     is_bound: impl Fn(&str) -> bool,
     at: &Text,
 ) -> Result<()> {
-    match mechanism.variables.iter().find(|v| v.role == Role::Pointer && !is_bound(&v.name)) {
-        Some(pointer) => Err(at
+    let is_unbound = |(index, variable): &(usize, &Variable)| {
+        variable.role == Role::Pointer
+            && !is_bound(&variable.name)
+            && mechanism.reads(Symbol::Variable(*index))
+    };
+    match mechanism.variables.iter().enumerate().find(is_unbound) {
+        Some((_, pointer)) => Err(at
             .error(format!(
                 "the POINTER `{}` of `{}` is bound to nothing",
                 pointer.name, mechanism.name

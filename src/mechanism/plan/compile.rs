@@ -12,7 +12,7 @@ use super::{
 use crate::error::Result;
 use crate::expr::{Expr, ExprMap};
 use crate::kernel::{Column, Forest, Program, Source, Tape};
-use crate::mechanism::{Block, Diffusion, IonField, Kind, Role, Symbol};
+use crate::mechanism::{Block, Diffusion, IonField, Kind, Language, Role, Symbol};
 
 /// mA/cm2 times um2, in nA.
 const NANOAMPERES_PER_DENSITY_AREA: f64 = 0.01;
@@ -37,6 +37,7 @@ impl Recipe {
                 .iter()
                 .map(|(s, value)| (*s, Storage::Constant(*value)))
                 .collect(),
+            has_nmodl: self.members.iter().any(|m| m.mechanism.language == Language::Nmodl),
             recipe: self,
             columns: [0; 2],
             changing: BTreeSet::new(),

@@ -62,6 +62,8 @@ impl Kernel {
 #[derive(Debug)]
 pub struct Plan {
     pub recipe: Recipe,
+    /// Whether any member comes from a `.mod` file.
+    pub has_nmodl: bool,
     /// A symbol that is missing is not kept.
     pub storage: BTreeMap<Symbol, Storage>,
     /// How many columns the banks [`OWN`] and [`IONS`] have.
