@@ -6,3 +6,4 @@ mod morph;
 mod optimisers;
 mod quantities;
 mod spike_features;
+mod support;
