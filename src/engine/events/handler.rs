@@ -1,5 +1,7 @@
 //! Receivers that do more than add: they run once per event, in order of time.
 
+mod order;
+
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;

@@ -1,5 +1,7 @@
 //! What is on its way to a tile, and its arrival.
 
+mod in_flight;
+
 use std::ops::Range;
 
 use super::handler::{Agenda, Event, Interpreter};
