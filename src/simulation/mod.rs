@@ -2,6 +2,7 @@
 
 mod options;
 mod recording;
+mod snapshot;
 mod staging;
 mod values;
 
@@ -13,6 +14,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 pub use options::Options;
 pub use recording::{Recording, Spike};
+pub(crate) use snapshot::Snapshot;
 pub use values::Values;
 
 use crate::build::{self, Built, Setup};
