@@ -77,6 +77,7 @@ impl Scene {
         join(&mut self.cells, part.cells)?;
         join(&mut self.synapses, part.synapses)?;
         join(&mut self.probes, part.probes)?;
+        self.settings.extend(part.set);
         self.import.extend(part.import);
         self.devices.extend(part.devices);
         self.connections.extend(part.connections);

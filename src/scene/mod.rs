@@ -75,6 +75,9 @@ pub struct Scene {
     pub(crate) junctions: Vec<Junction>,
     #[serde(default)]
     pub(crate) probes: Named<Text>,
+    /// As written in a file; loading moves them into `settings`.
+    #[serde(default)]
+    pub(crate) set: Named<Text>,
     /// Paths and values that override what the rest says; later ones win.
     #[serde(skip)]
     pub(crate) settings: Vec<(Text, Text)>,
