@@ -108,7 +108,7 @@ impl<'a> Draft<'a> {
                     &plan,
                     &cable.classes[class],
                     &self.model.populations[population].name,
-                    self.model.settings.seed,
+                    self.model,
                 )
             });
             let facts = Facts::of_cell(index).at(shape, *number as usize);
@@ -149,12 +149,17 @@ fn couple(
 }
 
 /// The columns of a patch that must be filled for a class, each with its formula.
-fn class_formulas(plan: &Plan, class: &Class, population: &str, seed: u64) -> Vec<(Column, Param)> {
+fn class_formulas(
+    plan: &Plan,
+    class: &Class,
+    population: &str,
+    model: &Model,
+) -> Vec<(Column, Param)> {
     let mut all = varying_geometry(&plan.recipe);
     for (index, member) in class.members.iter().enumerate() {
         let of_cell = Expr::random(
-            stream_key(seed, &format!("{population}.{}", member.name)),
-            Fact::Index.expr(),
+            stream_key(model.settings.seed, &format!("{population}.{}", member.name)),
+            model.identity(Fact::Index),
         );
         all.extend(varying(
             &plan.recipe,

@@ -125,7 +125,7 @@ impl<'a> Draft<'a> {
                 Body::Point(site) => {
                     let stream = Expr::random(
                         stream_key(model.settings.seed, &population.name),
-                        Fact::Index.expr(),
+                        model.identity(Fact::Index),
                     );
                     let mut group = GroupDraft::new(
                         population.name.as_str().into(),
@@ -211,7 +211,10 @@ impl<'a> Draft<'a> {
 
     fn add_placed(&mut self, position: usize, placed: &Placed) -> Result<()> {
         let Placed { name, is_electrode, site, .. } = placed;
-        let stream = Expr::random(stream_key(self.model.settings.seed, name), Fact::Number.expr());
+        let stream = Expr::random(
+            stream_key(self.model.settings.seed, name),
+            self.model.identity(Fact::Number),
+        );
         for entry in &placed.entries {
             for (number, index, slot) in entry.among(self.cells) {
                 let (home, cell) = (self.cell(entry.selection.population, slot), self.cells[slot]);

@@ -25,6 +25,8 @@ pub struct Exposure {
     pub exact_events: bool,
     /// Paths of values that are written during the run, and so are never folded.
     pub writable: Vec<Text>,
+    /// The candidates of a sweep or a fit.
+    pub copies: Option<super::Copies>,
 }
 
 #[derive(Clone, Copy)]
@@ -40,7 +42,7 @@ impl Model {
         check_names(&scene)?;
         scene.cache.trim();
         let catalog = Catalog::new(&scene)?;
-        let mut env = Env::default();
+        let mut env = Env::of_copies(exposure.copies.as_ref());
         for (name, text) in &scene.constants {
             env.define(name, env.typed(&Value::One(text.clone()), name)?)?;
         }
@@ -162,7 +164,9 @@ impl Model {
         let mut uses = Vec::new();
         for probe in &self.probes {
             if let Measure::Value { target, field, .. } = &probe.measure {
-                uses.push((target.clone(), field.clone(), Use::Watched));
+                let is_needed = exposure.copies.as_ref().is_some_and(|c| c.differentiated);
+                let kind = if is_needed { Use::Needed } else { Use::Watched };
+                uses.push((target.clone(), field.clone(), kind));
             }
         }
         for path in &exposure.writable {

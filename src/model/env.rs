@@ -1,8 +1,12 @@
 //! The names that a scene formula can use, and its random functions.
 
+mod copies;
+
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
+
+pub use copies::Copies;
 
 use super::facts::Fact;
 use crate::error::{Error, Result};
@@ -51,6 +55,8 @@ pub struct Env {
     /// What is known where its formulas are evaluated.
     known: Vec<Fact>,
     has_compartment: bool,
+    /// How many times the scene's only cell exists, if it is copied.
+    copies: Option<u32>,
 }
 
 impl Env {

@@ -24,7 +24,7 @@ use std::sync::Arc;
 
 pub use assemble::Exposure;
 pub use cable::{Cable, Class, Shape, Spot};
-pub use env::{Param, stream_key};
+pub use env::{Copies, Param, stream_key};
 pub use facts::{Calculator, Fact, Facts};
 pub use member::{Configured, Site};
 pub use network::{Ending, Pick, Projection, Source, Spiking, Train};

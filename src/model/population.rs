@@ -72,6 +72,7 @@ impl Population {
         .drawing_for(settings.seed, name)
         .drawing_per(Fact::Index)
         .listing(Fact::Index, count as usize);
+        let count = env.copy_cell(count)?;
         let coordinate =
             |texts: &[Text; 3], axis: usize| env.formula(&texts[axis], "um", ["x", "y", "z"][axis]);
         let position = position
