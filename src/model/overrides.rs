@@ -7,7 +7,8 @@ use crate::scene::path::{Part, split};
 use crate::scene::{DeviceKind, Rule, Scene, Value};
 use crate::text::Text;
 
-const RUN_FIELDS: [&str; 6] = ["duration", "dt", "temperature", "sample_every", "seed", "policy"];
+const RUN_FIELDS: [&str; 7] =
+    ["duration", "dt", "temperature", "sample_every", "seed", "policy", "timing"];
 
 /// The scene with its templates worked in and with the settings that change its description; and
 /// the other settings, which need a model to apply to.
@@ -98,6 +99,9 @@ fn set_run(scene: &mut Scene, field: &Text, value: &Text) -> Result<()> {
                     .parse()
                     .map_err(|_| value.error("a seed is a whole number that is not negative"))?,
             )
+        }
+        "timing" => {
+            run.timing = Some(value.parse().map_err(|error: Error| error.at(value.location()))?)
         }
         "policy" => {
             run.policy = Some(value.parse().map_err(|error: Error| error.at(value.location()))?)

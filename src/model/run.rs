@@ -4,7 +4,7 @@ use super::env::Env;
 use crate::error::{Error, Result};
 use crate::mechanism::plan::{Conditions, Policy};
 use crate::mechanism::{Integration, Solver};
-use crate::scene::Run;
+use crate::scene::{Run, Timing};
 use crate::text::Text;
 use crate::units::ZERO_CELSIUS;
 
@@ -19,6 +19,7 @@ pub struct Settings {
     pub steps: u64,
     pub steps_per_sample: u64,
     pub seed: u64,
+    pub timing: Timing,
     /// For independent mechanisms that name none of their own.
     pub integration: Integration,
 }
@@ -51,10 +52,16 @@ impl Settings {
             has_temperature: run.temperature.is_some(),
             steps: whole_steps(duration, dt),
             steps_per_sample: every.round() as u64,
+            timing: run.timing.unwrap_or_default(),
             seed: run.seed.unwrap_or(0),
             integration: integration(run.solver, run.substeps, &Text::default())?
                 .unwrap_or(Integration::INDEPENDENT),
         })
+    }
+
+    /// Whether spikes have times of their own, off the grid of steps.
+    pub fn is_exact(&self) -> bool {
+        self.timing == Timing::Exact
     }
 
     /// The first step that begins at or after `time`.

@@ -22,7 +22,7 @@ pub use cells::{Cells, Paint};
 pub(crate) use cells::{Compartments, Form, Geometry, Point, Population, Sections};
 pub use devices::Device;
 pub(crate) use devices::{CurveData, DeviceKind, PoissonDrive, SpikeTimes};
-pub use network::{Connection, Synapse};
+pub use network::{Connection, Synapse, Timing};
 pub(crate) use network::{Junction, Plasticity, Rule, SynapseKind};
 pub(crate) use value::Value;
 
@@ -102,6 +102,7 @@ pub(crate) struct Run {
     pub sample_every: Option<Text>,
     pub seed: Option<u64>,
     pub policy: Option<Policy>,
+    pub timing: Option<Timing>,
     /// For independent mechanisms that name none of their own.
     pub solver: Option<Solver>,
     pub substeps: Option<u32>,
@@ -116,6 +117,7 @@ impl Run {
             temperature: self.temperature.or(other.temperature),
             sample_every: self.sample_every.or(other.sample_every),
             seed: self.seed.or(other.seed),
+            timing: self.timing.or(other.timing),
             policy: self.policy.or(other.policy),
             solver: self.solver.or(other.solver),
             substeps: self.substeps.or(other.substeps),

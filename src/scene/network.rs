@@ -2,7 +2,8 @@
 
 use serde::Deserialize;
 
-use super::{CurveData, Value};
+use super::{CurveData, Scene, Value};
+use crate::error::Error;
 use crate::text::{Named, Text};
 
 /// A point process at a place of its own, which connections and probes can name. It also parses
@@ -108,4 +109,35 @@ pub struct Junction {
     #[serde(default)]
     pub rule: Rule,
     pub conductance: Value,
+}
+
+/// When spikes happen and arrive.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[non_exhaustive]
+pub enum Timing {
+    /// At the ends of steps.
+    #[default]
+    Grid,
+    /// At the instant of each crossing. Only for point models.
+    Exact,
+}
+
+impl std::str::FromStr for Timing {
+    type Err = Error;
+
+    /// Case does not count.
+    fn from_str(name: &str) -> Result<Self, Error> {
+        match name.trim().to_lowercase().as_str() {
+            "grid" => Ok(Self::Grid),
+            "exact" => Ok(Self::Exact),
+            _ => Err(Error::unknown("timing", name, ["Grid", "Exact"])),
+        }
+    }
+}
+
+impl Scene {
+    /// Whether spikes are on the grid of steps.
+    pub fn timing(self, timing: Timing) -> Self {
+        self.set("run.timing", format!("{timing:?}"))
+    }
 }
