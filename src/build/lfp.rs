@@ -1,13 +1,14 @@
 //! The field potential of line sources in a uniform medium (Holt and Koch 1999).
 //!
 //! What leaves a compartment through its membrane, capacitive current included, is what flows in
-//! along the cable and from electrodes. So the potential is a fixed weighted sum of the voltages
-//! and the electrode currents, and needs no memory of membrane currents.
+//! along the cable and from electrodes and gap junctions. So the potential is a fixed weighted sum of the voltages
+//! and those currents, and needs no memory of membrane currents.
 
 use std::f64::consts::PI;
 
-use crate::engine::{GroupId, Reader, Tap, TileRefItem};
+use crate::engine::{Group, GroupId, Reader, Tap, TileRefItem};
 use crate::error::Result;
+use crate::expr::Expr;
 use crate::kernel::{Bank, Forest};
 use crate::mechanism::plan::HOST;
 use crate::model::{Calculator, Model};
@@ -47,9 +48,15 @@ pub(super) fn taps(
     let mut taps = vec![Tap { column, source: None, rows, weights }];
     for group in tile.group_ids().filter(|group| !matches!(group, GroupId::Point(_))) {
         let (plan, banks) = tile.view(group);
-        let current: crate::expr::Expr = (0..plan.recipe.members.len())
+        let mut current: Expr = (0..plan.recipe.members.len())
             .map(|member| plan.recipe.electrode_current(member))
             .sum();
+        // What a gap junction carries passes from cell to cell, and not through the medium.
+        let is_junction =
+            |own: &Group| model.placed.iter().any(|p| p.is_junction && p.name == own.name);
+        if tile.group(group).is_some_and(is_junction) {
+            current = -plan.field("current")?.value;
+        }
         if let (Bank::Gather(_, nodes), false) = (&banks[HOST], current.is(0.0)) {
             let per_unit = |row: usize| match group {
                 GroupId::Patch(_) => {

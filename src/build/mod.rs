@@ -4,6 +4,7 @@ mod cables;
 mod deal;
 mod diffusers;
 mod draft;
+mod exact;
 mod groups;
 mod lfp;
 mod locate;
@@ -71,6 +72,7 @@ pub fn build(model: &Model, setup: Setup) -> Result<Built> {
     let links = taps::links(&views(&world, &tiles), model)?;
     world.insert_resource(links);
     let instances = taps::attach(&mut world, &tiles, model)?;
+    exact::attach(&mut world, &tiles, model);
     engine::initialise(&mut world);
     check(&world, &tiles, model)?;
     diffusers::attach(&mut world, &tiles, model)?;
@@ -168,5 +170,5 @@ fn sources(model: &Model) -> Result<Sources> {
             })
         }
     });
-    emitters.collect::<Result<_>>().map(Sources)
+    emitters.collect::<Result<_>>().map(Sources::new)
 }

@@ -1,20 +1,22 @@
 //! Making the connections that end in a tile.
 
+mod bundle;
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use bundle::{Bundle, Pending};
+
 use super::draft::Draft;
 use super::groups::Instance;
-use crate::engine::{
-    Clock, Connections, Drive, Group, GroupId, Plasticity, Poisson, Target, Wiring,
-};
+use crate::engine::{GroupId, Plasticity, Target};
 use crate::error::Result;
 use crate::expr::{Expr, uniform};
 use crate::mechanism::{Sign, Symbol};
 use crate::model::{
-    Ending, Fact, Facts, Model, Param, Pick, Projection, Selection, Shape, Site, Spot, stream_key,
+    Ending, Fact, Facts, Param, Pick, Projection, Selection, Shape, Site, Spot, stream_key,
 };
 
 /// Where a connection ends, before the synapses have their rows.
@@ -24,125 +26,10 @@ enum End {
     Synapses { group: usize },
 }
 
-/// The connections of one projection to one end, in the order of their making.
-#[derive(Default)]
-struct Bundle {
-    /// Its `rows` are left empty.
-    made: Connections,
-    /// Rows of point cells, or numbers of synapses.
-    instances: Vec<u32>,
-    /// For Poisson input: each one's key and mean.
-    trains: Vec<(u64, f64)>,
-}
-
-/// The connections of a tile, by projection. Those to point cells are finished at once, since they
-/// can be many.
-#[derive(Default)]
-pub(super) struct Pending(
-    Vec<(usize, std::result::Result<Vec<(Wiring, Option<Poisson>)>, (usize, Bundle)>)>,
-);
-
 /// One target of a projection.
 struct Receiver {
     facts: Facts<'static>,
     cell: u32,
-}
-
-impl Pending {
-    /// `rows` gives the row of each synapse by its number.
-    pub fn finish(
-        self,
-        synapses: &[Group],
-        rows: &[Vec<u32>],
-        model: &Model,
-        clock: &Clock,
-    ) -> (Vec<Wiring>, Vec<Drive>) {
-        let (mut wirings, mut drives) = (Vec::new(), Vec::new());
-        for (number, entry) in self.0 {
-            let projection = &model.projections[number];
-            let finished = entry.unwrap_or_else(|(group, mut bundle)| {
-                bundle
-                    .instances
-                    .iter_mut()
-                    .for_each(|instance| *instance = rows[group][*instance as usize]);
-                let target = match &synapses[group].plan.reception {
-                    Some(reception) if model.exact_events || reception.gains.is_none() => {
-                        Target::Handled { group, arguments: reception.handler.arguments }
-                    }
-                    reception => Target::Additive {
-                        group,
-                        gains: reception.iter().flat_map(|r| r.gains.clone()).flatten().collect(),
-                    },
-                };
-                bundle.into_wirings((number, projection), &target, clock)
-            });
-            for (wiring, counts) in finished {
-                let drive = counts.zip(projection.drive.as_ref());
-                drives.extend(drive.map(|(counts, train)| Drive {
-                    wiring: wirings.len(),
-                    counts,
-                    steps: train.steps.clone(),
-                }));
-                wirings.push(wiring);
-            }
-        }
-        (wirings, drives)
-    }
-}
-
-impl Bundle {
-    /// One wiring for each span of rows.
-    fn into_wirings(
-        self,
-        (number, projection): (usize, &Projection),
-        target: &Target,
-        clock: &Clock,
-    ) -> Vec<(Wiring, Option<Poisson>)> {
-        let Self { mut made, instances, trains } = self;
-        let span = |row: &u32| *row as usize / Wiring::SPAN;
-        let last = instances.iter().map(span).max().unwrap_or(0);
-        let part = |base: usize| {
-            fn within<T: Copy>(
-                all: &mut Vec<T>,
-                keep: &dyn Fn(usize) -> bool,
-                is_only: bool,
-            ) -> Vec<T> {
-                match all.len() {
-                    _ if is_only => std::mem::take(all),
-                    0 | 1 => all.clone(),
-                    _ => all
-                        .iter()
-                        .enumerate()
-                        .filter(|(k, _)| keep(*k))
-                        .map(|(_, value)| *value)
-                        .collect(),
-                }
-            }
-            let (keep, is_only) = (|k: usize| span(&instances[k]) == base, last == 0);
-            let rows: Vec<u16> =
-                instances.iter().filter(|row| span(row) == base).map(|row| *row as u16).collect();
-            if rows.is_empty() {
-                return None;
-            }
-            let (keys, means) = within(&mut trains.clone(), &keep, is_only).into_iter().unzip();
-            let own = Connections {
-                rows,
-                sources: within(&mut made.sources, &keep, is_only),
-                weights: within(&mut made.weights, &keep, is_only),
-                delays: within(&mut made.delays, &keep, is_only),
-                identities: within(&mut made.identities, &keep, is_only),
-            };
-            let wiring = Wiring::new(
-                number,
-                (target.clone(), base * Wiring::SPAN),
-                projection.plasticity,
-                own,
-                clock,
-            );
-            Some((wiring, projection.drive.is_some().then(|| Poisson::new(keys, means))))
-        };
-        (0..=last).filter_map(part).collect()
-    }
 }
 
 /// The making of one projection's connections.
@@ -332,7 +219,7 @@ impl<'a> Draft<'a> {
     ) -> Result<()> {
         let Maker { projection, key, bundles, picks } = maker;
         let (senders, dt) = (&projection.senders, self.clock.dt_ms());
-        let own = receiver.cell.checked_sub(senders.first).filter(|_| !projection.self_connections);
+        let own = projection.excluded(receiver.cell);
         projection.pairing.pick(senders, &receiver.facts, own, &mut self.calculator, picks)?;
         let (same_weight, same_delay) = (
             projection.weight.expr.as_constant().is_some(),
@@ -360,7 +247,14 @@ impl<'a> Draft<'a> {
             if !same_delay || instances.is_empty() {
                 let delay = self.calculator.value(&projection.delay.expr, &facts);
                 projection.check_delay(delay, &facts, dt)?;
-                made.delays.push(delay);
+                // STDP orders the two sides' spikes by step, so on the grid its delays are whole.
+                let is_whole = matches!(projection.plasticity, Some(Plasticity::Stdp(_)))
+                    && !self.model.settings.is_exact();
+                made.delays.push(if is_whole {
+                    self.clock.time_of(self.clock.nearest_step(delay))
+                } else {
+                    delay
+                });
             }
             if has_identities {
                 made.identities.push((receiver.cell, ordinal as u32));

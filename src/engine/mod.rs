@@ -7,6 +7,7 @@ mod access;
 mod clock;
 mod diffusion;
 mod events;
+mod exact;
 mod links;
 mod probes;
 mod schedule;
@@ -21,6 +22,7 @@ pub use events::{
     Connections, Drive, Emitter, Event, Inbox, Plasticity, Poisson, Sources, Spike, Spikes, Stdp,
     Target, Tsodyks, Wiring, deliver_overdue,
 };
+pub use exact::{Equations, Tracks};
 pub use links::Links;
 pub use probes::{Probes, Rate, Records, Tap, WeightTap};
 pub use schedule::{Around, Exchange, Stage, Step, Turn, initialise, step_schedule};

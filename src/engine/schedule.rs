@@ -5,7 +5,7 @@ use std::fmt;
 use bevy_ecs::prelude::*;
 use bevy_ecs::schedule::{LogLevel, ScheduleBuildSettings, ScheduleLabel, SingleThreadedExecutor};
 
-use super::{diffusion, events, links, probes, stages};
+use super::{diffusion, events, exact, links, probes, stages};
 use crate::mechanism::plan::{Phase, Policy};
 
 /// The schedule that takes one step.
@@ -100,9 +100,15 @@ pub fn step_schedule(policy: Policy) -> Schedule {
         schedule.configure_sets(Turn(pair[0]).before(Turn(pair[1])));
     }
     schedule.add_systems((
-        events::deliver.in_set(Stage::Events),
+        events::deliver.run_if(exact::is_off).in_set(Stage::Events),
         (links::copy_links, stages::cache_currents).chain().in_set(Stage::CacheCurrents),
-        (stages::solve_voltages, links::copy_links).chain().in_set(Stage::Voltage),
+        (
+            stages::solve_voltages.run_if(exact::is_off),
+            exact::advance.run_if(exact::is_on),
+            links::copy_links,
+        )
+            .chain()
+            .in_set(Stage::Voltage),
         diffusion::diffuse.in_set(Stage::Diffusion),
         (probes::advance_clock, probes::collect_spikes)
             .chain()
@@ -129,7 +135,8 @@ pub fn step_schedule(policy: Policy) -> Schedule {
 /// Brings newly built tiles to time 0, and takes the first sample.
 pub fn initialise(world: &mut World) {
     let mut schedule = strict(Schedule::default());
-    let cells = (links::copy_links, stages::initialise_cells, links::copy_links);
+    let cells =
+        (links::copy_links, stages::initialise_cells, exact::check_cells, links::copy_links);
     let sites =
         (events::send_first_events, stages::initialise_sites, events::initialise_connections);
     let currents = (links::copy_links, stages::cache_currents, stages::discard_currents);

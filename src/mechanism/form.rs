@@ -152,14 +152,20 @@ pub struct Observable {
 
 /// How a point model meets the network. Its `advance` does the whole step: it integrates, takes
 /// in and clears what its ports and its drive have gathered, tests the threshold and resets.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct PointModel {
     pub ports: Vec<Port>,
     /// The variable to which current sources add before each step, in that variable's unit.
     pub drive: Option<usize>,
     pub output: Option<Output>,
-    /// Present if the model can also run event by event.
-    pub exact: Option<ExactDynamics>,
+    /// How the model runs event by event; or why it cannot, to follow its name in a sentence.
+    pub exact: Result<ExactDynamics, &'static str>,
+}
+
+impl Default for PointModel {
+    fn default() -> Self {
+        Self { ports: Vec::new(), drive: None, output: None, exact: Err("has no equations") }
+    }
 }
 
 /// A way into a point model.
@@ -201,20 +207,26 @@ impl Output {
 /// A point model in continuous time.
 #[derive(Clone, Debug)]
 pub struct ExactDynamics {
+    pub states: Vec<Symbol>,
     /// May read the drive's variable, which is constant within a step.
     pub system: System,
     /// The rates while refractory.
     pub refractory_system: System,
     /// The cell fires when this rises to 0.
     pub excess: Expr,
+    /// If set, only once it is above 0.
+    pub is_strict: bool,
     pub reset: Block,
     /// In ms.
     pub refractory: Expr,
     /// For each port, what one input does, with its weight as argument 0; then the same while
     /// refractory.
     pub inputs: Vec<[Block; 2]>,
-    /// Parameters with which it cannot run event by event after all, such as noise.
-    pub refusal: Fault,
+    /// The variables for the spikes of a step, and for the refractory steps that are left.
+    pub spikes: Option<Symbol>,
+    pub countdown: Option<Symbol>,
+    /// Values at the start with which it cannot run event by event after all, such as noise.
+    pub refusals: Vec<Fault>,
 }
 
 impl Mechanism {

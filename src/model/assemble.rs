@@ -74,6 +74,7 @@ impl Model {
             )?;
             model.populations.push(population);
         }
+        model.check_timing()?;
         model.add_network(&scene, &catalog)?;
         later.iter().try_for_each(|(path, value)| model.apply_setting(path, value))?;
         let mut patches = model.survey(&catalog)?;

@@ -19,6 +19,8 @@ use crate::units::Unit;
 pub struct Placed {
     pub name: Arc<str>,
     pub is_electrode: bool,
+    /// Whether it is one side of gap junctions.
+    pub is_junction: bool,
     pub site: Site,
     pub entries: Vec<Entry>,
     /// Its instances are numbered from 0 up to this.
@@ -153,6 +155,7 @@ impl Model {
         self.placed.push(Placed {
             name: name.as_str().into(),
             is_electrode,
+            is_junction: false,
             site,
             entries,
             count,
@@ -265,7 +268,7 @@ impl Model {
         }
     }
 
-    /// Pairs of cells of which one reads the other without delay.
+    /// Pairs of cells of which one reads or reaches the other within a step.
     pub fn couplings(&self) -> Vec<(u32, u32)> {
         let pointers = self
             .placed
@@ -275,6 +278,7 @@ impl Model {
             .flat_map(|(placed, target)| {
                 placed.cells().into_iter().zip(self.cells_of(target).into_iter().cycle())
             })
+            .chain(self.short_delays())
             .collect()
     }
 
@@ -313,7 +317,8 @@ impl Model {
             };
             let entries = vec![Entry { selection, spot, numbers: Numbers::Listed(numbers) }];
             self.add_entries(request, entries, pairs.len() as u32, catalog)?;
-            let Placed { site, pointers, count, .. } = &mut self.placed[first + side];
+            let Placed { site, pointers, count, is_junction, .. } = &mut self.placed[first + side];
+            *is_junction = true;
             let variable = |name| site.configured.mechanism.variable(name).unwrap_or(0);
             let (conductance, peer) = (variable("g"), variable("peer"));
             site.configured.values[conductance] =
@@ -340,27 +345,26 @@ impl Model {
         let mut senders = Senders::of_cells(from);
         let env = self.connection_env(name, &self.populations[to.population].env);
         let pairing = Pairing::new(&junction.rule, name, (&senders, &to.indices), (&env, catalog))?;
+        pairing.check_unused(&["weight", "delay"], "a gap junction")?;
         let env = env.listing(Fact::Number, pairing.list_length(to.indices.len()));
         let conductance = env.param(&junction.conductance, &Unit::known("uS"), "conductance")?;
         let pairing = pairing.prepared(&mut senders, &[&conductance], self)?;
         let (mut pairs, mut conductances, mut picks) = (Vec::new(), Vec::new(), Vec::new());
         let mut calculator = Calculator::default();
-        let is_within = from.population == to.population;
+        // Between two single places, the scene means just what it says.
+        let is_within =
+            from.population == to.population && from.indices.len().max(to.indices.len()) > 1;
         for (position, index) in to.indices.iter().enumerate() {
             let target_position =
                 self.populations[to.population].position_of(index, &mut calculator)?;
             let facts = Facts { number: position as u32, target_position, ..Facts::of_cell(index) };
-            pairing.pick(&senders, &facts, None, &mut calculator, &mut picks)?;
+            let own = (is_within && !pairing.is_explicit()).then_some(index);
+            pairing.pick(&senders, &facts, own, &mut calculator, &mut picks)?;
             for (ordinal, pick) in picks.iter().enumerate() {
-                // A rule that could join two cells either way round joins them once, and no cell to itself.
+                // A rule that could join two cells either way round joins them once.
                 let is_mirrored = to.indices.position(pick.source).is_some()
                     && from.indices.position(index).is_some();
-                if !(is_within
-                    && pairing.is_symmetric()
-                    && is_mirrored
-                    && pick.source >= index
-                    && from.indices.len() > 1)
-                {
+                if !(is_within && pairing.is_symmetric() && is_mirrored && pick.source > index) {
                     let facts = senders.facts(&facts, pick, ordinal);
                     conductances.push(calculator.such_that(
                         &conductance,

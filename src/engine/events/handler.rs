@@ -16,6 +16,8 @@ use crate::mechanism::{Block, Effect, Kind, Symbol};
 
 /// More events than this, sent by one tile's instances to themselves within a step, never end.
 const SELF_EVENTS_PER_STEP: usize = 10_000_000;
+/// The flag of an event that is a spike which an artificial cell has announced for later.
+const FIRE: f64 = f64::MIN;
 
 /// An event that waits for its instance's receiver.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -132,7 +134,9 @@ impl Desk<'_, '_> {
                 let error = Error::new("it sends itself events without end");
                 return self.fail(&event, error.with_help("give its net_send a delay above 0"));
             }
-            if let Some(interpreter) = &mut interpreters[event.group] {
+            if event.flag == FIRE {
+                fired.push(self.spike(&event, event.time));
+            } else if let Some(interpreter) = &mut interpreters[event.group] {
                 self.run(&mut interpreter.handle, &event, wirings, agenda, fired);
             }
         }
@@ -192,6 +196,12 @@ impl Desk<'_, '_> {
         }
     }
 
+    fn spike(&self, event: &Event, time: f64) -> Spike {
+        let clock = &self.context.clock;
+        let step = clock.steps + u64::from(!clock.initialising);
+        Spike::action_potential(self.groups[event.group].cells[event.row], step, time)
+    }
+
     fn fail(&self, event: &Event, error: Error) {
         let at =
             Address { tile: self.tile.index, group: GroupId::Synapse(event.group), row: event.row };
@@ -225,6 +235,7 @@ impl Desk<'_, '_> {
         let mut results = results.into_iter();
         let mut next = || results.next().unwrap_or(0.0);
         let mut trouble = None;
+        let is_cell = matches!(group.plan.recipe.members[0].mechanism.kind, Kind::ArtificialCell);
         for symbol in script.block.writes.keys() {
             let value = next();
             match (symbol, group.plan.column(*symbol)) {
@@ -262,15 +273,13 @@ impl Desk<'_, '_> {
                     }
                 }
                 // Nothing can listen to a point process on a cell; the cell's own detector speaks for it.
-                Effect::Spike { .. }
-                    if matches!(
-                        group.plan.recipe.members[0].mechanism.kind,
-                        Kind::ArtificialCell
-                    ) =>
-                {
-                    let clock = &self.context.clock;
-                    let step = clock.steps + u64::from(!clock.initialising);
-                    fired.push(Spike::action_potential(group.cells[event.row], step, time));
+                Effect::Spike { .. } if is_cell => {
+                    if time > event.time {
+                        agenda
+                            .add(Event { flag: FIRE, ..bare_event(time, event.group, event.row) });
+                    } else {
+                        fired.push(self.spike(event, time));
+                    }
                 }
                 Effect::Spike { .. } => {}
             }

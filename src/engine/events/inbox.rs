@@ -7,19 +7,19 @@ use std::ops::Range;
 use super::handler::{Agenda, Event, Interpreter};
 use super::poisson::Drive;
 use super::{Plasticity, Spike, Target, Wiring};
-use crate::engine::{Clock, Group};
+use crate::engine::{Clock, Group, Tracks};
 use crate::kernel::{add_at, prefetch};
 
 /// A spike that reaches some neighbouring connections of a wiring.
 #[derive(Clone)]
-struct Arrival {
-    wiring: u32,
-    connections: Range<u32>,
+pub(super) struct Arrival {
+    pub wiring: u32,
+    pub connections: Range<u32>,
     /// If set, it is the target's own spike, for a plasticity rule to see.
-    from_target: bool,
+    pub from_target: bool,
     /// When it was sent, in ms.
-    time: f64,
-    amplitude: f64,
+    pub time: f64,
+    pub amplitude: f64,
 }
 
 #[derive(Default)]
@@ -27,12 +27,14 @@ pub struct Inbox {
     pub wirings: Vec<Wiring>,
     pub drives: Vec<Drive>,
     /// A ring with one list per step.
-    calendar: Vec<Vec<Arrival>>,
+    pub(super) calendar: Vec<Vec<Arrival>>,
     pub agenda: Agenda,
     /// One per group of synapses.
     pub(super) interpreters: Vec<Option<Interpreter>>,
     /// The spikes of artificial cells in this step.
     pub fired: Vec<Spike>,
+    /// Present if spike times are exact.
+    pub tracks: Option<Box<Tracks>>,
 }
 
 impl Inbox {
@@ -53,7 +55,7 @@ impl Inbox {
             + self.drives.iter().map(Drive::bytes).sum::<usize>()
     }
 
-    fn today(&self, clock: &Clock) -> usize {
+    pub(super) fn today(&self, clock: &Clock) -> usize {
         (clock.steps % self.calendar.len() as u64) as usize
     }
 
@@ -75,6 +77,9 @@ impl Inbox {
     /// Notes when each spike reaches each connection. What was due before now is dropped, so that
     /// posting the history again restores what was on its way.
     pub fn post(&mut self, spikes: &[Spike], clock: &Clock) {
+        if self.tracks.is_some() {
+            return self.post_timed(spikes, clock);
+        }
         let Self { wirings, calendar, .. } = self;
         let mut note = |wiring: &Wiring, due: f64, arrival: Arrival| {
             let early = u64::from(matches!(wiring.target, Target::Port { .. }));
@@ -86,6 +91,12 @@ impl Inbox {
         };
         for &Spike { source, time, amplitude, .. } in spikes {
             for (number, wiring) in wirings.iter().enumerate() {
+                // STDP must see both sides' spikes in order, and within a step they have none.
+                let time = if wiring.by_target.is_some() {
+                    clock.time_of(clock.nearest_step(time))
+                } else {
+                    time
+                };
                 let arrival = |connections: Range<usize>, from_target| {
                     let connections = connections.start as u32..connections.end as u32;
                     Arrival { wiring: number as u32, connections, from_target, time, amplitude }
@@ -178,15 +189,19 @@ impl Inbox {
         let Some(rule @ Plasticity::Stdp(_)) = &wiring.plasticity else {
             return (0..wiring.len()).map(|k| wiring.weight(k)).collect();
         };
+        if self.tracks.is_some() {
+            return self.present_timed_weights(number, clock);
+        }
         let (mut state, stride) = (wiring.state.clone(), wiring.stride());
         let days = self.calendar.iter().cycle().skip(self.today(clock)).take(self.calendar.len());
         for arrival in days.flatten().filter(|arrival| arrival.wiring as usize == number) {
             for k in arrival.connections.clone().map(|k| k as usize) {
                 let (own, seen) = (&mut state[k * stride..], arrival.time + wiring.delay(k, clock));
-                if !arrival.from_target {
-                    rule.transmit(own, wiring.weight(k), arrival.time);
-                } else if clock.nearest_step(seen) <= clock.steps {
-                    rule.see_target_spike(own, seen);
+                let moment = if arrival.from_target { seen } else { arrival.time };
+                match (clock.nearest_step(moment) <= clock.steps, arrival.from_target) {
+                    (true, true) => rule.see_target_spike(own, seen),
+                    (true, false) => _ = rule.transmit(own, wiring.weight(k), arrival.time),
+                    (false, _) => {}
                 }
             }
         }

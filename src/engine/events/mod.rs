@@ -9,6 +9,7 @@ mod inbox;
 mod plasticity;
 mod poisson;
 mod sources;
+mod timed;
 mod wiring;
 
 use std::collections::VecDeque;
@@ -20,6 +21,7 @@ pub use inbox::Inbox;
 pub use plasticity::{Plasticity, Stdp, Tsodyks};
 pub use poisson::{Drive, Poisson};
 pub use sources::{Emitter, Sources};
+pub use timed::Timed;
 pub use wiring::{Connections, Target, Wiring};
 
 use super::clock::Clock;
@@ -66,6 +68,8 @@ pub struct Spikes {
     pub history: VecDeque<Spike>,
     /// For how many steps the history must keep a spike.
     pub horizon: u64,
+    /// Whether spikes keep their own times, off the grid of steps.
+    pub is_exact: bool,
 }
 
 /// Puts what has been sent on its way.
@@ -127,6 +131,9 @@ pub fn deliver_overdue(context: Context, mut tiles: Receivers) {
     let until = context.clock.time_ms() + Clock::SLACK * context.clock.dt_ms();
     for (tile, compartments, ions, mut synapses, mut points) in &mut tiles {
         let Synapses { groups, inbox } = &mut *synapses;
+        if inbox.tracks.is_some() {
+            continue;
+        }
         inbox.arrive(&context.clock, groups, &mut points.groups);
         handler::Desk { context: &context, tile, compartments, ions, groups }.handle(inbox, until);
     }

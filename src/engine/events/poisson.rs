@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::engine::Clock;
 use crate::expr::mix;
 
 /// The bits of a draw that choose where the search of the distribution starts.
@@ -42,6 +43,20 @@ impl Poisson {
         let start =
             |top: u64| table.partition_point(|bound| *bound < top << (64 - GUIDE_BITS)) as u16;
         Self { keys, means: Vec::new(), guide: (0..1 << GUIDE_BITS).map(start).collect(), table }
+    }
+
+    /// When, in ms, a stream's `count` events of this step happen: evenly at random, and in no order.
+    pub fn times(
+        &self,
+        stream: usize,
+        count: u32,
+        clock: &Clock,
+    ) -> impl Iterator<Item = f64> + use<> {
+        let (key, clock) = (self.keys[stream], *clock);
+        (0..u64::from(count)).map(move |number| {
+            let bits = mix(mix(mix(!key) ^ clock.steps) ^ number);
+            clock.time_ms() + ((bits >> 12) as f64 + 0.5) * f64::EPSILON * clock.dt_ms()
+        })
     }
 
     /// Calls `visit` with each stream's position, its item of `items`, and its count in `step`.

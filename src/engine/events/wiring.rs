@@ -25,6 +25,8 @@ pub struct Connections {
     pub weights: Vec<f64>,
     /// In ms.
     pub delays: Vec<f64>,
+    /// Whether senders can fire between steps, so that the delays must not be rounded.
+    pub is_off_grid: bool,
     /// The target cell, and the connection's number among those of its projection to that cell.
     /// Needed only if connections have state or are probed.
     pub identities: Vec<(u32, u32)>,
@@ -108,7 +110,7 @@ pub struct Wiring {
     delay: f64,
     /// Otherwise each one's, in steps.
     delay_steps: Vec<u16>,
-    /// And each one's in ms, where a receiver sees the event's own time.
+    /// And each one's in ms, where the event's own time matters.
     exact_delays: Vec<f64>,
     pub plasticity: Option<Plasticity>,
     /// For each connection, [`Wiring::stride`] values: its plasticity's, then its receiver's.
@@ -144,7 +146,8 @@ impl Wiring {
                 values.to_vec()
             }
         }
-        let (varied, handled) = (steps.len() > 1, matches!(target, Target::Handled { .. }));
+        let varied = steps.len() > 1;
+        let is_timed = made.is_off_grid || matches!(target, Target::Handled { .. });
         let identities = sorted(&made.identities, &order);
         let cells = || identities.iter().map(|(cell, _)| *cell).collect::<Vec<_>>();
         let wiring = Self {
@@ -156,7 +159,11 @@ impl Wiring {
             weights: sorted(&made.weights, &order),
             delay: made.delays.first().copied().unwrap_or(0.0),
             delay_steps: if varied { sorted(&steps, &order) } else { Vec::new() },
-            exact_delays: if varied && handled { sorted(&made.delays, &order) } else { Vec::new() },
+            exact_delays: if varied && is_timed {
+                sorted(&made.delays, &order)
+            } else {
+                Vec::new()
+            },
             by_target: matches!(plasticity, Some(Plasticity::Stdp(_)))
                 .then(|| Index::new(&cells())),
             plasticity,

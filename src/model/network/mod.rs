@@ -1,6 +1,8 @@
 //! Connections: who sends, who receives, and what passes between them.
 
 mod ending;
+mod exact;
+mod listed;
 mod near;
 mod pairing;
 mod plasticity;
@@ -38,6 +40,8 @@ pub struct Projection {
     pub delay: Param,
     /// The shortest delay that works, in steps.
     pub least_delay: u32,
+    /// Whether its senders can fire between steps, so that no delay may be rounded beforehand.
+    pub is_off_grid: bool,
     pub plasticity: Option<Plasticity>,
     /// If set, there are no senders: each connection has a Poisson train of its own.
     pub drive: Option<Train>,
@@ -46,6 +50,11 @@ pub struct Projection {
 }
 
 impl Projection {
+    /// The index of the sender that must not be connected to `cell`.
+    pub fn excluded(&self, cell: u32) -> Option<u32> {
+        cell.checked_sub(self.senders.first).filter(|_| !self.self_connections)
+    }
+
     /// Whether its connections need to be told apart after they are made.
     pub fn has_identities(&self) -> bool {
         self.is_probed || self.plasticity.is_some()
@@ -152,18 +161,25 @@ impl Model {
         let (ending, weight_unit, is_delayed) =
             self.ending(receiving, connection, (&env, &at_synapse), catalog)?;
 
-        let column = |header: &str| {
-            pairing.column(header).map(|values| Param {
+        if !is_delayed {
+            pairing.check_unused(&["delay"], "a connection without delay")?;
+        }
+        if connection.drift.is_some() || connection.diffusion.is_some() {
+            pairing.check_unused(&["weight"], "a diffusion connection")?;
+        }
+        let column = |header: &str, unit: Option<&str>| {
+            let param = |values: Vec<f64>| Param {
                 expr: listed(Fact::Number, &values),
                 text: connection.to.clone(),
-            })
+            };
+            pairing.column(header, unit).map(|values| values.map(param))
         };
         let both = |text: Text, what| {
             Err(text
                 .error(format!("the {what} is given both here and in the file"))
                 .with_help("keep one of them"))
         };
-        let weight = match (&connection.weight, column("weight")) {
+        let weight = match (&connection.weight, column("weight", weight_unit.as_deref())?) {
             (Some(written), None) => {
                 quantity(written, weight_unit.as_deref(), &at_synapse, "weight")?
             }
@@ -177,7 +193,7 @@ impl Model {
                     .with_help(format!("add one such as `weight: \"1 {unit}\"`")));
             }
         };
-        let delay = match (&connection.delay, column("delay")) {
+        let delay = match (&connection.delay, column("delay", Some("ms"))?) {
             _ if !is_delayed || drive.is_some() => Param::fixed(self.settings.conditions.dt),
             (Some(written), None) => at_synapse.param(written, &Unit::known("ms"), "delay")?,
             (Some(written), Some(_)) => both(written.first(), "delay")?,
@@ -189,13 +205,28 @@ impl Model {
                 .map_err(|error| error.at(connection.to.location()))
         });
         // An artificial cell fires in mid-step, too late for a point cell's very next step.
-        let is_late = senders.population.is_some_and(|from| self.populations[from].is_artificial())
-            && matches!(ending, Ending::Ports { .. });
+        let is_artificial =
+            senders.population.is_some_and(|from| self.populations[from].is_artificial());
+        let is_late = is_artificial && matches!(ending, Ending::Ports { .. });
+        let is_listed = |source: &Source| {
+            source.first == senders.first && matches!(source.spiking, Spiking::Listed(_))
+        };
+        let is_off_grid =
+            self.settings.is_exact() || is_artificial || self.sources.iter().any(is_listed);
         let pairing = pairing.prepared(
             &mut senders,
             &[&[&weight, &delay], &ending.params()[..]].concat(),
             self,
         )?;
+        let targets = ending.selection().map(|selection| &self.populations[selection.population]);
+        if let Some(targets) =
+            targets.filter(|p| pairing.needs_positions && p.position.is_none() && p.count > 1)
+        {
+            let error = connection
+                .to
+                .error(format!("this connection needs positions, and `{}` has none", targets.name));
+            return Err(error.with_help("give the cells a `position`"));
+        }
         let projection = Projection {
             name,
             senders,
@@ -205,7 +236,8 @@ impl Model {
             weight,
             weight_unit,
             delay,
-            least_delay: 1 + u32::from(is_late),
+            least_delay: if self.settings.is_exact() { 0 } else { 1 + u32::from(is_late) },
+            is_off_grid,
             plasticity: plasticity.transpose()?,
             drive,
             is_probed: false,
@@ -248,12 +280,14 @@ impl Projection {
     pub fn check_delay(&self, delay: f64, facts: &super::Facts, dt: f64) -> Result<()> {
         let (least, most) =
             (f64::from(self.least_delay), crate::engine::Wiring::LONGEST_DELAY_STEPS as f64);
-        if (least - 1e-6..=most).contains(&(delay / dt)) {
+        if ((least - 1e-6).max(0.0)..=most).contains(&(delay / dt)) {
             return Ok(());
         }
         let demand = format!("a delay of {least} to {most} steps of {dt} ms");
         Err(self.delay.refusal(delay, &demand, facts).with_help(if delay / dt > most {
             "shorten the delay, or lengthen dt"
+        } else if self.least_delay == 0 {
+            "a spike cannot arrive before it is sent: bound the delay, as with `max(..., 0 ms)`"
         } else {
             "a spike acts no sooner than the next step: lengthen the delay, as with `max(..., 0.1 ms)`, or shorten dt"
         }))

@@ -9,8 +9,9 @@ use super::super::catalog::Catalog;
 use super::super::env::{Env, Param};
 use super::super::facts::{Calculator, Fact, Facts};
 use super::super::{Indices, Model, Selection};
+use super::listed::{column, picks};
 use super::near::Neighbourhoods;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::expr::mix;
 use crate::scene::Rule;
 use crate::text::{Table, Text};
@@ -151,18 +152,18 @@ impl Pairing {
             Rule::Pairs(pairs) => {
                 let pairs =
                     pairs.iter().map(|(source, target)| (f64::from(*source), f64::from(*target)));
-                Method::Listed(listed(pairs, senders, targets, |_| at.location())?, None)
+                Method::Listed(picks(pairs, senders, targets, |_| at.location())?, None)
             }
             Rule::File(file) => {
                 let table = catalog.table(file)?;
                 let (sources, targets_read) =
-                    (column(&table, "source")?, column(&table, "target")?);
+                    (column(&table, "source", None)?, column(&table, "target", None)?);
                 let missing =
                     || file.error(format!("`{file}` needs the columns `source` and `target`"));
                 let pairs =
                     sources.ok_or_else(missing)?.into_iter().zip(targets_read.ok_or_else(missing)?);
                 Method::Listed(
-                    listed(pairs, senders, targets, |row| Some(table.location(row)))?,
+                    picks(pairs, senders, targets, |row| Some(table.location(row)))?,
                     Some(table),
                 )
             }
@@ -243,13 +244,31 @@ impl Pairing {
         if let Method::Listed(all, _) = &self.method { all.len() } else { targets }
     }
 
-    /// A column of the rule's file.
-    pub(super) fn column(&self, name: &str) -> Option<Vec<f64>> {
-        if let Method::Listed(_, Some(table)) = &self.method {
-            column(table, name).ok()?
-        } else {
-            None
+    /// A column of the rule's file, in `unit`.
+    pub(super) fn column(&self, name: &str, unit: Option<&str>) -> Result<Option<Vec<f64>>> {
+        match &self.method {
+            Method::Listed(_, Some(table)) => column(table, name, unit),
+            _ => Ok(None),
         }
+    }
+
+    /// Refuses a file that gives what would go unused.
+    pub(in crate::model) fn check_unused(&self, names: &[&str], user: &str) -> Result<()> {
+        let Method::Listed(_, Some(table)) = &self.method else { return Ok(()) };
+        let mut headers = table.names().iter();
+        match headers
+            .find(|header| names.contains(&super::listed::name_and_unit(header).0.as_str()))
+        {
+            Some(header) => {
+                Err(table.location(0).error(format!("{user} has no use for the column `{header}`")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Whether the scene itself says which pairs there are.
+    pub(in crate::model) fn is_explicit(&self) -> bool {
+        matches!(self.method, Method::OneToOne | Method::Formula { .. } | Method::Listed(..))
     }
 
     /// Whether it treats a pair of cells the same either way round.
@@ -283,6 +302,10 @@ impl Pairing {
             }
             Method::ByDistance(chance, near) => {
                 let mut exact = |source| {
+                    // A formula such as `10 um / distance` need not hold for a cell and itself.
+                    if excluded == Some(source) {
+                        return Ok(0.0);
+                    }
                     probability(
                         chance,
                         &senders.facts(facts, &Pick { source, number }, 0),
@@ -297,7 +320,8 @@ impl Pairing {
                 picks.sort_unstable_by_key(|pick| pick.source);
             }
             Method::ByPair(chance) => {
-                for position in 0..count {
+                for position in (0..count).filter(|position| excluded != Some(at(*position).source))
+                {
                     if stream.uniform()
                         < probability(
                             chance,
@@ -359,47 +383,4 @@ impl Pairing {
 
 fn probability(chance: &Param, facts: &Facts, calculator: &mut Calculator) -> Result<f64> {
     calculator.such_that(chance, facts, "a probability from 0 to 1", |p| (0.0..=1.0).contains(&p))
-}
-
-/// Columns go by their headers; without any, they are source, target, weight and delay.
-fn column(table: &Table, name: &str) -> Result<Option<Vec<f64>>> {
-    const COLUMNS: [&str; 4] = ["source", "target", "weight", "delay"];
-    let headers: Vec<String> = table.names().iter().map(|name| name.to_lowercase()).collect();
-    if let Some(odd) = headers.iter().find(|header| !COLUMNS.contains(&header.as_str())) {
-        return Err(Error::unknown("column", odd, COLUMNS).at(table.location(0)));
-    }
-    let position = match headers.is_empty() {
-        true => COLUMNS.iter().take(table.width()).position(|known| *known == name),
-        false => headers.iter().position(|header| header == name),
-    };
-    position.map(|position| table.column(position)).transpose()
-}
-
-fn listed(
-    pairs: impl Iterator<Item = (f64, f64)>,
-    senders: &Senders,
-    targets: &Indices,
-    location: impl Fn(usize) -> Option<crate::error::Location>,
-) -> Result<Vec<(u32, Pick)>> {
-    let one = |(row, (source, target)): (usize, (f64, f64))| {
-        let index = |value: f64, among: &Indices, what: &str| match value.fract() == 0.0
-            && value >= 0.0
-            && among.position(value as u32).is_some()
-        {
-            true => Ok(value as u32),
-            false => Err(Error::new(format!(
-                "there is no {what} {value} among the {} that the connection names",
-                among.len()
-            ))
-            .at(location(row))
-            .with_help("indices count from 0 within each population")),
-        };
-        Ok((
-            index(target, targets, "target")?,
-            Pick { source: index(source, &senders.indices, "source")?, number: row as u32 },
-        ))
-    };
-    let mut all: Vec<(u32, Pick)> = pairs.enumerate().map(one).collect::<Result<_>>()?;
-    all.sort_by_key(|(target, _)| *target);
-    Ok(all)
 }

@@ -8,10 +8,11 @@ use super::super::env::{Env, Param};
 use super::super::facts::{Calculator, Fact, Facts};
 use super::super::population::MOST_CELLS;
 use super::super::{Model, Settings};
+use super::listed::{converted, name_and_unit};
 use crate::engine::Poisson;
 use crate::error::{Error, Result};
 use crate::scene::{SpikeTimes, Value};
-use crate::text::{Named, Text};
+use crate::text::{Named, Table, Text};
 use crate::units::Unit;
 
 pub struct Source {
@@ -48,6 +49,17 @@ fn window(set: &Named<Value>, env: &Env, more: &[&str]) -> Result<[f64; 3]> {
         given => env.constant_or(given.map(Value::first).as_ref(), "ms", default),
     };
     Ok([time("origin", 0.0)?, time("start", f64::NEG_INFINITY)?, time("stop", f64::INFINITY)?])
+}
+
+/// Which of a table's one or two columns has the times, and those in ms.
+fn spike_times(table: &Table) -> Result<(usize, Vec<f64>)> {
+    let is_time =
+        |header: &String| ["t", "time", "times"].contains(&name_and_unit(header).0.as_str());
+    match table.names().iter().position(is_time) {
+        Some(column) => Ok((column, converted(table, column, Some("ms"))?)),
+        None => Err(Error::new("no column is named as the time, with its unit")
+            .with_help("add a first line such as `source,time_ms`")),
+    }
 }
 
 impl Train {
@@ -119,18 +131,13 @@ impl Model {
         }
         if let Some(file) = &listed.file {
             let table = catalog.table(file)?;
-            let is_time = |header: &String| header.to_lowercase().starts_with('t');
-            let time_first = table.names().first().is_some_and(is_time)
-                && !table.names().get(1).is_some_and(is_time);
             if trains > 0 || table.width() > 2 {
                 return Err(file.error("spike times are either listed, or in a file with the column `time_ms` and perhaps `source` before it"));
             }
-            for (row, values) in table.rows().enumerate() {
-                let (train, time) = match values {
-                    [time, train] if time_first => (*train, *time),
-                    [train, time] => (*train, *time),
-                    _ => (0.0, values[0]),
-                };
+            let (column, times) =
+                spike_times(&table).map_err(|error| error.at(table.location(0)))?;
+            for (row, (values, time)) in table.rows().zip(times).enumerate() {
+                let train = values.get(1 - column).copied().unwrap_or(0.0);
                 if train.fract() != 0.0 || !(0.0..MOST_CELLS.into()).contains(&train) {
                     return Err(table
                         .location(row)
@@ -145,9 +152,8 @@ impl Model {
             }
         }
         // One step early is allowed, so that a spike with the least delay can arrive at time 0.
-        if let Some((time, _, at)) =
-            spikes.iter().find(|(time, ..)| origin + time < -self.settings.conditions.dt)
-        {
+        let earliest = if self.settings.is_exact() { 0.0 } else { -self.settings.conditions.dt };
+        if let Some((time, _, at)) = spikes.iter().find(|(time, ..)| origin + time < earliest) {
             return Err(Error::new(format!(
                 "a spike at {} ms is before the run starts",
                 origin + time

@@ -1,5 +1,6 @@
 //! Point models: whole cells without a shape.
 
+mod exact;
 mod integrate;
 mod method;
 mod step;
@@ -128,7 +129,10 @@ impl Point {
         });
         mechanism.initial = self.drawn(&mechanism.initial);
         mechanism.advance = Advance::Update { block: self.drawn(&step), independent: false };
-        let exact = rules.exact(&ports, drive.map(Symbol::Variable), name);
+        let exact = match self.output {
+            Some(_) => Err("sends a signal in every step"),
+            None => rules.exact(&ports, name),
+        };
         mechanism.kind = Kind::PointModel(Box::new(PointModel { ports, drive, output, exact }));
         Ok(mechanism)
     }

@@ -1,11 +1,11 @@
-//! One whole step of a point model, and the same model in continuous time.
+//! One whole step of a point model.
 
 use super::integrate::{Dynamics, MAX_TRIALS, Progress, choose};
 use super::method::Method;
 use super::stand_in;
 use crate::error::Result;
 use crate::expr::{Expr, Op};
-use crate::mechanism::{Block, ExactDynamics, Fault, Output, Port, Symbol};
+use crate::mechanism::{Block, Fault, Symbol};
 use crate::text::Text;
 
 /// All that happens in a step. Lists have one entry per state.
@@ -86,61 +86,8 @@ impl Rules {
         kicks.collect()
     }
 
-    fn setting(&self, values: impl IntoIterator<Item = Expr>) -> Block {
+    pub fn setting(&self, values: impl IntoIterator<Item = Expr>) -> Block {
         let writes = self.dynamics.states.iter().copied().zip(values);
         Block::writing(writes.filter(|(state, value)| *value != state.expr()))
-    }
-
-    /// `None` if anything in the model belongs to the grid of steps.
-    pub fn exact(
-        &self,
-        ports: &[Port],
-        drive: Option<Symbol>,
-        name: &Text,
-    ) -> Option<ExactDynamics> {
-        let Self { dynamics, .. } = self;
-        let excess = dynamics.excess()?;
-        let formulas =
-            dynamics.rates.iter().chain(&dynamics.reset).chain(self.gains.iter().flatten());
-        let read = Symbol::read_by(formulas.chain([&excess, &dynamics.refractory]));
-        let is_stepped = |symbol: &Symbol| {
-            matches!(symbol, Symbol::Time | Symbol::Dt)
-                || dynamics.inputs.contains(symbol) && Some(*symbol) != drive
-        };
-        let checked = Symbol::read_by(self.checks.iter().map(|check| &check.when));
-        let is_port = |symbol: &Symbol| dynamics.inputs[..ports.len()].contains(symbol);
-        if read.iter().any(is_stepped)
-            || checked.iter().any(|symbol| !is_port(symbol) && dynamics.varies(&symbol.expr()))
-            || self.variances.iter().any(|variance| dynamics.varies(variance))
-            || !self.setting(self.update.clone()).is_empty()
-            || ports.iter().any(|port| port.signal != Output::SPIKES)
-        {
-            return None;
-        }
-        let weight = Symbol::Argument(0).expr();
-        let input = |(gains, port): (&Vec<Expr>, &Symbol)| {
-            let faults = self.checks.iter().filter(|check| check.when.depends_on(&port.expr()));
-            let checks = Block { faults: faults.cloned().collect(), ..Block::default() };
-            let checks = checks.reading(|symbol| (symbol == *port).then(|| weight.clone()));
-            [false, true].map(|is_refractory| {
-                let states = dynamics.states.iter().zip(gains).zip(&dynamics.holds);
-                let values = states.map(|((state, gain), &held)| match held && is_refractory {
-                    true => state.expr(),
-                    false => state.expr() + gain * &weight,
-                });
-                self.setting(values).beside(checks.clone())
-            })
-        };
-        let error = name.error(format!("`{name}` cannot have both noise and exact spike times"));
-        let noise: Expr = self.variances.iter().map(Expr::abs).sum();
-        Some(ExactDynamics {
-            system: dynamics.system(false),
-            refractory_system: dynamics.system(true),
-            excess,
-            reset: self.setting(dynamics.reset.clone()),
-            refractory: dynamics.refractory.clone(),
-            inputs: self.gains.iter().zip(&dynamics.inputs).map(input).collect(),
-            refusal: Fault { when: noise.truth(), error },
-        })
     }
 }

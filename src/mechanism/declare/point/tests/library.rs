@@ -212,13 +212,13 @@ fn models_off_the_grid_have_their_dynamics_in_continuous_time() {
     assert_eq!(cell.get("v"), -57.0);
     cell.run(&exact.reset).unwrap();
     assert_eq!(cell.get("v"), -65.0);
-    assert_eq!(cell.evaluate(&exact.refusal.when), 0.0);
+    assert_eq!(cell.evaluate(&exact.refusals[0].when), 0.0);
     cell.set("sigma", 1.0);
-    assert_eq!(cell.evaluate(&exact.refusal.when), 1.0);
+    assert_eq!(cell.evaluate(&exact.refusals[0].when), 1.0);
 
-    assert!(point_model(&built_in("mcculloch_pitts")).exact.is_none());
+    assert!(point_model(&built_in("mcculloch_pitts")).exact.is_err());
     let text = include_str!("../../../../../tests/reference/event_driven_models.ron");
     for model in read_declarations(&Source::new("models.ron", text)).unwrap() {
-        assert!(point_model(&model).exact.is_some());
+        assert!(point_model(&model).exact.is_ok());
     }
 }
