@@ -145,7 +145,7 @@ impl Error {
         if let Some(help) = help {
             report = report.footer(Level::Help.title(help));
         }
-        write!(f, "{}", Renderer::plain().render(report))
+        write!(f, "{}", Renderer::plain().term_width(usize::from(u16::MAX)).render(report))
     }
 }
 

@@ -2,7 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
+use super::cluster::cluster;
 use super::columns::{LANES, Line};
+use super::execute::WIDEST;
 use super::lower::{Home, Listing, Operation, Value};
 use super::table::Table;
 use super::tape::{Code, Column, Instruction, Tape};
@@ -13,9 +15,11 @@ const CACHED_LINES: usize = 700;
 pub(super) fn assemble(mut listing: Listing) -> Tape {
     remove_dead(&mut listing);
     fuse_products(&mut listing);
+    cluster(&mut listing);
     store_results(&mut listing);
-    let registers = assign_registers(&listing);
-    encode(listing, &registers)
+    let spans = lifetimes(&listing);
+    let registers = assign_registers(&listing, &spans);
+    encode(listing, &registers, &spans)
 }
 
 fn remove_dead(listing: &mut Listing) {
@@ -105,7 +109,10 @@ fn store_results(listing: &mut Listing) {
         .collect();
     for (column, value) in std::mem::take(&mut listing.stores) {
         let is_free = last_read.get(&column).is_none_or(|last| *last <= spans[value].0);
-        if listing.values[value] == Home::Register && is_free {
+        if listing.values[value] == Home::Register
+            && is_free
+            && !listing.table_outputs.contains(&value)
+        {
             listing.values[value] = Home::Column(column);
         } else {
             listing.values.push(Home::Column(column));
@@ -121,16 +128,24 @@ fn store_results(listing: &mut Listing) {
 }
 
 /// A register for each value that needs one. An operation may write over what it last reads.
-fn assign_registers(listing: &Listing) -> Vec<usize> {
-    let spans = lifetimes(listing);
+fn assign_registers(listing: &Listing, spans: &[(usize, usize)]) -> Vec<usize> {
     let mut events = Vec::new();
-    for (value, (first, last)) in spans.into_iter().enumerate() {
-        if listing.values[value] == Home::Register && first <= last {
+    for (value, (first, last)) in spans.iter().copied().enumerate() {
+        if listing.values[value] == Home::Register
+            && first <= last
+            && !listing.table_outputs.contains(&value)
+        {
             events.extend([(2 * first + 1, value), ((2 * last).max(2 * first + 2), value)]);
         }
     }
     events.sort_unstable();
-    let (mut registers, mut free, mut count) = (vec![0; listing.values.len()], Vec::new(), 0);
+    let (mut registers, mut free) = (vec![0; listing.values.len()], Vec::new());
+    listing
+        .table_outputs
+        .iter()
+        .enumerate()
+        .for_each(|(register, value)| registers[*value] = register);
+    let mut count = listing.table_outputs.len().next_multiple_of(LANES);
     for (time, value) in events {
         if time % 2 == 0 {
             free.push(registers[value]);
@@ -142,7 +157,7 @@ fn assign_registers(listing: &Listing) -> Vec<usize> {
     registers
 }
 
-fn encode(listing: Listing, registers: &[usize]) -> Tape {
+fn encode(listing: Listing, registers: &[usize], spans: &[(usize, usize)]) -> Tape {
     let Listing { operations, values, table_outputs, mut tape, .. } = listing;
     let (mut columns, mut constants) = (FxHashMap::default(), FxHashMap::default());
     for value in operations.iter().flat_map(|operation| operation.args.iter().chain(&operation.to))
@@ -161,6 +176,7 @@ fn encode(listing: Listing, registers: &[usize]) -> Tape {
             Home::Time => {}
         }
     }
+    tape.registers = tape.registers.max(table_outputs.len().next_multiple_of(LANES));
     let time = columns.len();
     let place = |value: &Value| match values[*value] {
         Home::Column(column) => columns[&column],
@@ -169,19 +185,31 @@ fn encode(listing: Listing, registers: &[usize]) -> Tape {
         Home::Register => time + 1 + constants.len() + registers[*value],
     } as u32;
     let after_exact = operations.iter().rposition(|op| op.code == Code::Mend).map_or(0, |i| i + 1);
+    let mut stretches = Vec::new();
+    for stretch in operations.chunk_by(|a, b| a.code.is_plain() && b.code.is_plain()) {
+        let own = stretches.len()..stretches.len() + stretch.len();
+        stretches.resize(own.end, own);
+    }
     let mut depth = 0;
     for (now, Operation { code, to, args, detail }) in operations.iter().enumerate() {
         match code {
-            Code::TestLoop => (tape.loops[*detail].test, depth) = (now, depth + 1),
-            Code::EndLoop => (tape.loops[*detail].after, depth) = (now + 1, depth - 1),
+            Code::TestLoop => (tape.script.loops[*detail].test, depth) = (now, depth + 1),
+            Code::EndLoop => (tape.script.loops[*detail].after, depth) = (now + 1, depth - 1),
             _ => {}
         }
         if now >= after_exact {
             // A loop is taken to go round twice.
             tape.cycles += code.cycles() << depth.min(4);
         }
-        tape.instructions.push(Instruction {
+        tape.script.instructions.push(Instruction {
             code: *code,
+            is_kept: to.is_some_and(|to| {
+                let (own, (first, last)) = (&stretches[now], spans[to]);
+                values[to] != Home::Register
+                    || !code.is_plain()
+                    || first < own.start
+                    || last >= own.end
+            }),
             to: to.as_ref().map_or(time as u32, place),
             args: [0, 1, 2].map(|i| args.get(i).map_or(time as u32, place)),
             detail: if *code == Code::Lookup { after_exact } else { *detail } as u32,
@@ -189,8 +217,9 @@ fn encode(listing: Listing, registers: &[usize]) -> Tape {
     }
     tape.table_outputs = table_outputs.iter().map(place).collect();
     tape.cycles += tape.table.as_ref().map_or(0, |_| Table::cycles(table_outputs.len()));
-    let fits = |width: &usize| width * (tape.registers + tape.direct.len()) <= CACHED_LINES;
-    tape.width = [8].into_iter().find(fits).unwrap_or(4);
+    let fits = |width: usize| width * (tape.registers + tape.direct.len()) <= CACHED_LINES;
+    (tape.script.width, tape.after_exact) =
+        (if fits(WIDEST) { WIDEST } else { WIDEST / 2 }, after_exact);
     tape
 }
 

@@ -3,14 +3,20 @@
 use std::ops::Range;
 
 use super::columns::{LANES, Line, Rows};
+use super::fuse::Fused;
 use super::isa::Vectorised;
 use super::math;
 use super::pack::{Pack, each_lane};
-use super::tape::{BANKS, Code, Instruction, Stop, Tape};
+use super::table::Spot;
+use super::tape::{BANKS, Code, Instruction, Script, Stop, Tape};
 use crate::expr::uniform;
 
-/// Where an operand's packs are.
+/// The most packs in a chunk: its lanes are the bits of a `u64`.
+pub(super) const WIDEST: usize = 8;
+
+/// Where an operand's packs are. Fused code reads `first`.
 #[derive(Clone, Copy)]
+#[repr(C)]
 pub(super) struct Place {
     first: *mut Line,
     /// Bytes from one pack to the next: 0 for a value that all instances share.
@@ -56,53 +62,69 @@ impl RawBank {
     }
 }
 
+/// What a run works in.
+pub(super) struct Workspace<'a> {
+    /// The tape's direct columns, and then the time.
+    pub places: &'a mut [Place],
+    /// The tape's registers, each as many lines as the script is wide; then the room to spill.
+    pub scratch: [*mut Line; 2],
+    pub rounds: &'a mut [u32],
+}
+
 /// One run of a tape over a range of instances.
 pub(super) struct Frame<'a> {
     tape: &'a Tape,
+    fused: Option<&'a Fused>,
+    script: &'a Script,
     banks: &'a [RawBank; BANKS],
-    places: &'a mut [Place],
-    rounds: &'a mut [u32],
-    /// The first pack of the chunk in hand.
+    workspace: Workspace<'a>,
+    /// The first pack of the chunk in hand, and how many it has.
     pack: usize,
+    packs: usize,
     end_row: usize,
-    width: usize,
     stop: Option<Stop>,
 }
 
 impl<'a> Frame<'a> {
     /// # Safety
     ///
-    /// `places` holds every operand of `tape`, with columns at the pack of `rows.start` and `width`
-    /// lines in each register. Each column and row map that the tape uses covers `rows`, and nobody
-    /// else touches those rows of the columns that it writes.
+    /// `fused` is the tape's, for the instruction set that will run the frame, and `workspace` has
+    /// room for its script. The columns are at the pack of `rows.start`. Each column and row map that
+    /// the tape uses covers `rows`, and nobody else touches those rows of the columns that it writes.
     pub unsafe fn new(
         tape: &'a Tape,
+        fused: Option<&'a Fused>,
         banks: &'a [RawBank; BANKS],
-        places: &'a mut [Place],
-        rounds: &'a mut [u32],
+        workspace: Workspace<'a>,
         rows: Range<usize>,
-        width: usize,
     ) -> Self {
-        let (pack, end_row) = (rows.start / LANES, rows.end);
-        Self { tape, banks, places, rounds, pack, end_row, width, stop: None }
+        let script = fused.map_or(&tape.script, |fused| &fused.script);
+        Self {
+            tape,
+            fused,
+            script,
+            banks,
+            workspace,
+            pack: rows.start / LANES,
+            packs: 0,
+            end_row: rows.end,
+            stop: None,
+        }
     }
 }
 
-impl Vectorised for Frame<'_> {
+impl Vectorised for &mut Frame<'_> {
     type Output = Option<Stop>;
 
     #[inline(always)]
-    fn run<P: Pack>(mut self) -> Option<Stop> {
+    fn run<P: Pack>(self) -> Option<Stop> {
         while self.pack * LANES < self.end_row {
-            let done = match self.width.min(self.end_row.div_ceil(LANES) - self.pack) {
-                8.. => self.chunk::<P, 8>(),
-                4.. => self.chunk::<P, 4>(),
-                2.. => self.chunk::<P, 2>(),
-                _ => self.chunk::<P, 1>(),
-            };
-            self.pack += done;
-            for place in &mut self.places[..self.tape.direct.len()] {
-                place.first = place.first.wrapping_add(done);
+            self.packs =
+                self.script.width.min(WIDEST).min(self.end_row.div_ceil(LANES) - self.pack);
+            self.chunk::<P>();
+            self.pack += self.packs;
+            for place in &mut self.workspace.places[..self.tape.direct.len()] {
+                place.first = place.first.wrapping_add(self.packs);
             }
         }
         self.stop
@@ -111,50 +133,62 @@ impl Vectorised for Frame<'_> {
 
 /// A place that holds the packs of the chunk in hand. Only [`Frame::operand`] makes one.
 #[derive(Clone, Copy)]
-struct Operand<const N: usize>(Place);
+struct Operand {
+    place: Place,
+    packs: usize,
+}
 
-impl<const N: usize> Operand<N> {
+impl Operand {
     #[inline(always)]
-    fn lanes(self, pack: usize) -> [f64; LANES] {
-        assert!(pack < N);
-        // SAFETY: by the contract of `Frame::new`, the place has the chunk's `N` packs.
-        unsafe { (*self.0.first.byte_add(pack * self.0.step)).0 }
+    fn lanes(&self, pack: usize) -> &[f64; LANES] {
+        assert!(pack < self.packs);
+        // SAFETY: by the contract of `Frame::new`, the place has the chunk's packs.
+        unsafe { &(*self.place.first.byte_add(pack * self.place.step)).0 }
     }
 
     #[inline(always)]
     fn load<P: Pack>(self, pack: usize) -> P {
-        P::from_array(self.lanes(pack))
+        P::from_array(*self.lanes(pack))
     }
 
     #[inline(always)]
     fn store<P: Pack>(self, pack: usize, value: P) {
-        assert!(pack < N);
+        assert!(pack < self.packs);
         // SAFETY: as above; and instructions write only to registers and to writable columns.
-        unsafe { (*self.0.first.add(pack)).0 = value.to_array() }
+        unsafe { (*self.place.first.add(pack)).0 = value.to_array() }
     }
 }
 
 impl Frame<'_> {
     #[inline(always)]
-    fn operand<const N: usize>(&self, place: u32) -> Operand<N> {
-        // SAFETY: `places` holds every operand of the tape.
-        Operand(unsafe { *self.places.get_unchecked(place as usize) })
+    fn operand(&self, place: u32) -> Operand {
+        let Workspace { places, scratch, .. } = &self.workspace;
+        let place = match (place as usize).checked_sub(places.len()) {
+            None => places[place as usize],
+            Some(later) => match self.tape.constants.get(later) {
+                Some(constant) => Place::uniform(constant),
+                None => Place::column(
+                    scratch[0]
+                        .wrapping_add((later - self.tape.constants.len()) * self.script.width),
+                ),
+            },
+        };
+        Operand { place, packs: self.packs }
     }
 
-    /// Runs the whole tape on the next `N` packs, and returns `N`.
+    /// Runs the whole script on the chunk in hand.
     #[inline(always)]
-    fn chunk<P: Pack, const N: usize>(&mut self) -> usize {
-        let tape = self.tape;
+    fn chunk<P: Pack>(&mut self) {
+        let (tape, script, packs) = (self.tape, self.script, self.packs);
         let (zero, one) = (P::splat(0.0), P::splat(1.0));
-        let mut next = tape.instructions.iter();
-        while let Some(instruction) = next.next() {
-            let Instruction { code, to, args, detail } = instruction;
+        let mut next = script.instructions.iter();
+        while let Some(Instruction { code, to, args, detail, .. }) = next.next() {
             macro_rules! map {
                 (|$($arg:ident),*| $value:expr) => {{
                     let [$($arg),*, ..] = [args[0], args[1], args[2], 0];
-                    $(let $arg = self.operand::<N>($arg);)*
-                    let to = self.operand::<N>(*to);
-                    for pack in 0..N {
+                    $(let $arg = self.operand($arg);)*
+                    let to = self.operand(*to);
+                    for pack in 0..packs {
                         $(let $arg: P = $arg.load(pack);)*
                         to.store(pack, $value);
                     }
@@ -173,6 +207,14 @@ impl Frame<'_> {
             }
             let detail = *detail as usize;
             match code {
+                Code::Fused => {
+                    if let Some(fused) = self.fused {
+                        // SAFETY: the instruction is of this script, and the rest is `Frame::new`'s contract.
+                        unsafe {
+                            fused.call(detail, self.workspace.places, self.workspace.scratch, packs)
+                        };
+                    }
+                }
                 Code::Copy => map!(|a| a),
                 Code::Neg => map!(|a| a.bits_xor(P::splat(-0.0))),
                 Code::Abs => map!(|a| a.abs()),
@@ -199,28 +241,37 @@ impl Frame<'_> {
                 Code::Random => map_lanes!(|a, b| uniform(a, b)),
                 Code::Native => map_lanes!(|a, b| (tape.natives[detail].value)(a, b)),
                 Code::Curve => map_lanes!(|a| tape.curves[detail].at(a)),
-                Code::Gather => self.gather::<P, N>(detail, *to),
-                Code::Scatter => self.scatter::<P, N, false>(detail, args[0]),
-                Code::ScatterAdd => self.scatter::<P, N, true>(detail, args[0]),
+                Code::Gather => self.gather::<P>(detail, *to),
+                Code::Scatter => self.scatter::<P, false>(detail, args[0]),
+                Code::ScatterAdd => self.scatter::<P, true>(detail, args[0]),
                 Code::Lookup => {
-                    if self.look_up::<P, N>(args[0]) {
-                        next = tape.instructions[detail..].iter();
+                    if self.look_up::<P>(args[0]) {
+                        next = script.instructions[detail..].iter();
                     }
                 }
-                Code::StartLoop => self.rounds[detail] = 0,
+                Code::StartLoop => self.workspace.rounds[detail] = 0,
                 Code::TestLoop => {
-                    self.rounds[detail] += 1;
-                    let bounds = &tape.loops[detail];
-                    if self.rounds[detail] > bounds.limit || self.set_lanes::<P, N>(args[0]) == 0 {
-                        next = tape.instructions[bounds.after..].iter();
+                    self.workspace.rounds[detail] += 1;
+                    let bounds = &script.loops[detail];
+                    if self.workspace.rounds[detail] > bounds.limit
+                        || self.set_lanes::<P>(args[0]) == 0
+                    {
+                        next = script.instructions[bounds.after..].iter();
                     }
                 }
-                Code::EndLoop => next = tape.instructions[tape.loops[detail].test..].iter(),
-                Code::Fault => self.report(self.set_lanes::<P, N>(args[0]), detail),
-                Code::Finite => self.report(self.lanes_not_finite::<P, N>(args), detail),
+                Code::EndLoop => next = script.instructions[script.loops[detail].test..].iter(),
+                Code::Fault => {
+                    let lanes = self.set_lanes::<P>(args[0]);
+                    if lanes != 0 {
+                        let stop = Stop {
+                            row: self.pack * LANES + lanes.trailing_zeros() as usize,
+                            fault: detail,
+                        };
+                        self.stop = Some(self.stop.map_or(stop, |earlier| earlier.min(stop)));
+                    }
+                }
             }
         }
-        N
     }
 
     /// One bit for each instance of the chunk, without the padding.
@@ -229,63 +280,34 @@ impl Frame<'_> {
         u64::MAX >> 64_usize.saturating_sub(self.end_row - self.pack * LANES)
     }
 
+    /// The instances whose value is not 0; NaN is not.
     #[inline(always)]
-    fn set_lanes<P: Pack, const N: usize>(&self, place: u32) -> u64 {
-        let (operand, mut lanes) = (self.operand::<N>(place), 0);
-        for pack in 0..N {
-            let zeros = P::lanes_of(operand.load::<P>(pack).equal(P::splat(0.0)));
-            lanes |= u64::from(!zeros) << (LANES * pack);
+    fn set_lanes<P: Pack>(&self, place: u32) -> u64 {
+        let (operand, mut lanes) = (self.operand(place), 0);
+        for pack in (0..self.packs).rev() {
+            lanes = lanes << LANES
+                | u64::from(!P::lanes_of(operand.load::<P>(pack).equal(P::splat(0.0))));
         }
         lanes & self.real_lanes()
-    }
-
-    #[inline(always)]
-    fn lanes_not_finite<P: Pack, const N: usize>(&self, args: &[u32; 3]) -> u64 {
-        let (a, b) = (self.operand::<N>(args[0]), self.operand::<N>(args[1]));
-        let (c, zero) = (self.operand::<N>(args[2]), P::splat(0.0));
-        let mut marks = [zero; N];
-        let mut any = zero;
-        for (pack, mark) in marks.iter_mut().enumerate() {
-            // Zero if all are finite, otherwise NaN.
-            *mark = a.load::<P>(pack) * zero * b.load(pack) * c.load(pack);
-            any = any + *mark;
-        }
-        let mut lanes = 0;
-        if P::lanes_of(any.equal(zero)) != u8::MAX {
-            for (pack, mark) in marks.iter().enumerate() {
-                lanes |= u64::from(!P::lanes_of(mark.equal(zero))) << (LANES * pack);
-            }
-        }
-        lanes & self.real_lanes()
-    }
-
-    #[inline(always)]
-    fn report(&mut self, lanes: u64, fault: usize) {
-        if lanes != 0 {
-            let stop = Stop { row: self.pack * LANES + lanes.trailing_zeros() as usize, fault };
-            self.stop = Some(self.stop.map_or(stop, |earlier| earlier.min(stop)));
-        }
     }
 
     /// An indirect column, and for each pack of the chunk its rows and whether they are a run.
     #[inline(always)]
-    fn indirect<const N: usize>(
-        &self,
-        detail: usize,
-    ) -> (*mut f64, &[[u32; LANES]; N], &[bool; N]) {
+    fn indirect(&self, detail: usize) -> (*mut f64, &[[u32; LANES]], &[bool]) {
         let column = self.tape.indirect[detail];
         let bank = &self.banks[column.bank];
         // SAFETY: the bank's row map covers the chunk.
         let (rows, runs) = unsafe {
-            (&*bank.packs.add(self.pack).cast(), &*bank.consecutive.add(self.pack).cast())
+            let rows = std::slice::from_raw_parts(bank.packs.add(self.pack), self.packs);
+            (rows, std::slice::from_raw_parts(bank.consecutive.add(self.pack), self.packs))
         };
         (bank.column(column.index).cast(), rows, runs)
     }
 
     #[inline(always)]
-    fn gather<P: Pack, const N: usize>(&self, detail: usize, to: u32) {
-        let ((column, rows, runs), to) = (self.indirect::<N>(detail), self.operand::<N>(to));
-        for pack in 0..N {
+    fn gather<P: Pack>(&self, detail: usize, to: u32) {
+        let ((column, rows, runs), to) = (self.indirect(detail), self.operand(to));
+        for pack in 0..self.packs {
             let rows = &rows[pack];
             // SAFETY: every row of the map lies within the column, and a run names all eight.
             unsafe {
@@ -299,44 +321,53 @@ impl Frame<'_> {
     }
 
     #[inline(always)]
-    fn scatter<P: Pack, const N: usize, const ADD: bool>(&self, detail: usize, from: u32) {
-        let ((column, rows, runs), from) = (self.indirect::<N>(detail), self.operand::<N>(from));
-        for pack in 0..N {
-            let (rows, real) = (&rows[pack], self.end_row - (self.pack + pack) * LANES);
+    fn scatter<P: Pack, const ADD: bool>(&self, detail: usize, from: u32) {
+        let ((column, rows, runs), from) = (self.indirect(detail), self.operand(from));
+        let mut real = self.end_row - self.pack * LANES;
+        for pack in 0..self.packs {
+            let (rows, values) = (&rows[pack], from.lanes(pack));
             // SAFETY: as in `gather`; and the bank is writable, with these rows ours alone.
             unsafe {
-                if runs[pack] && real >= LANES {
-                    let target = column.add(rows[0] as usize).cast::<[f64; LANES]>();
-                    let value: P = from.load(pack);
+                let put = |lane: usize| {
+                    let target = column.add(rows[lane] as usize);
+                    *target = if ADD { *target + values[lane] } else { values[lane] };
+                };
+                if real < LANES {
+                    return (0..real).for_each(put);
+                } else if runs[pack] {
+                    let (target, value) = (
+                        column.add(rows[0] as usize).cast::<[f64; LANES]>(),
+                        P::from_array(*values),
+                    );
                     *target = (if ADD { P::from_array(*target) + value } else { value }).to_array();
-                    continue;
-                }
-                let values = from.0.first.byte_add(pack * from.0.step).cast::<f64>();
-                for (lane, row) in rows.iter().enumerate().take(real) {
-                    let (target, value) = (column.add(*row as usize), *values.add(lane));
-                    *target = if ADD { *target + value } else { value };
+                } else {
+                    (0..LANES).for_each(put);
                 }
             }
+            real -= LANES;
         }
     }
 
     /// Whether the table covered every instance of the chunk.
     #[inline(always)]
-    fn look_up<P: Pack, const N: usize>(&self, voltage: u32) -> bool {
+    fn look_up<P: Pack>(&self, voltage: u32) -> bool {
         let Some(table) = &self.tape.table else { return false };
-        let (voltage, outputs) = (self.operand::<N>(voltage), &self.tape.table_outputs);
-        let mut spots = [Default::default(); N];
-        for (pack, spot) in spots.iter_mut().enumerate() {
-            *spot = table.locate::<P>(voltage.load(pack));
+        let voltage = self.operand(voltage);
+        let mut spots = [const { std::mem::MaybeUninit::<Spot>::uninit() }; WIDEST];
+        for (pack, spot) in spots.iter_mut().enumerate().take(self.packs) {
+            spot.write(table.locate::<P>(voltage.load(pack)));
         }
-        let mut missed = 0;
-        for (group, places) in outputs.chunks(LANES).enumerate() {
-            for (pack, spot) in spots.iter().enumerate() {
-                let values = table.evaluate::<P>(spot, group);
-                missed |= u64::from(!P::lanes_of(values[0].equal(values[0]))) << (LANES * pack);
-                for (function, value) in values.iter().enumerate() {
-                    if let Some(place) = places.get(function) {
-                        self.operand::<N>(*place).store(pack, *value);
+        let (width, mut missed) = (self.script.width, 0);
+        for group in 0..table.groups() {
+            // The outputs are the first registers, in whole groups.
+            let first = self.workspace.scratch[0].wrapping_add(group * LANES * width);
+            for (pack, spot) in spots.iter().enumerate().take(self.packs) {
+                // SAFETY: the loop above has written this spot, and those registers are ours.
+                unsafe {
+                    let values = table.evaluate::<P>(spot.assume_init_ref(), group);
+                    missed |= u64::from(!P::lanes_of(values[0].equal(values[0]))) << (LANES * pack);
+                    for (function, value) in values.iter().enumerate() {
+                        (*first.add(function * width + pack)).0 = value.to_array();
                     }
                 }
             }

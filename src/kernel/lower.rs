@@ -84,12 +84,18 @@ pub(super) fn lower(program: &Program, source: &dyn Fn(u32) -> Source) -> Listin
     let (stores, rest) = values.split_at(program.stores.len());
     let (sums, rest) = rest.split_at(program.sums.len());
     let (faults, finite) = rest.split_at(program.faults.len());
+
+    if let Some((first, others)) = finite.split_first() {
+        // Zero times a sum is 0 if all its terms are finite, and otherwise NaN.
+        let sum = others
+            .iter()
+            .fold(*first, |sum, value| lowering.compute(Code::Add, vec![sum, *value], 0));
+        let zero = lowering.new_value(Home::Constant(0.0));
+        let mark = lowering.compute(Code::Mul, vec![sum, zero], 0);
+        lowering.push(Code::Fault, None, vec![mark], faults.len());
+    }
     for (number, fault) in faults.iter().enumerate() {
         lowering.push(Code::Fault, None, vec![*fault], number);
-    }
-    for three in finite.chunks(3) {
-        let args = three.iter().cycle().take(3).copied().collect();
-        lowering.push(Code::Finite, None, args, faults.len());
     }
     for ((column, _), value) in program.stores.iter().zip(stores) {
         lowering.store(*column, *value);
@@ -230,8 +236,8 @@ impl Lowering<'_> {
         for value in first {
             self.compute(Code::Copy, vec![self.known[value]], 0);
         }
-        let number = self.listing.tape.loops.len();
-        self.listing.tape.loops.push(LoopBounds { limit, ..LoopBounds::default() });
+        let number = self.listing.tape.script.loops.len();
+        self.listing.tape.script.loops.push(LoopBounds { limit, ..LoopBounds::default() });
         self.push(Code::StartLoop, None, Vec::new(), number);
         self.push(Code::TestLoop, None, vec![going], number);
         self.open.push((tag, going));

@@ -7,8 +7,11 @@
 #![allow(unsafe_code)]
 
 mod allocate;
+mod cluster;
 mod columns;
 mod execute;
+#[cfg_attr(not(target_arch = "x86_64"), path = "fuse/absent.rs")]
+mod fuse;
 mod isa;
 mod lower;
 mod math;

@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 
 use super::columns::{Columns, LANES, Line};
 use super::math::ROUNDER;
-use super::pack::{Pack, each_lane};
+use super::pack::Pack;
 
 /// The grid avoids round voltages, at which published rate functions are 0/0 or patched.
 const LOWEST_MV: f64 = -128.012_345_678_9;
@@ -28,10 +28,11 @@ pub(super) struct Table {
     terms: usize,
 }
 
-/// Where eight voltages fall. Only [`Table::locate`] makes one that is not all zeros.
-#[derive(Clone, Copy, Default)]
+/// Where eight voltages fall in the table that located them.
+#[repr(C, align(64))]
 pub(super) struct Spot {
-    rows: [u32; LANES],
+    /// In the low half of each: the first byte of its row.
+    rows: [f64; LANES],
     /// From the interval's centre, in intervals.
     offsets: [f64; LANES],
 }
@@ -137,12 +138,16 @@ impl Table {
             voltage.mul_add(P::splat(1.0 / INTERVAL_MV), P::splat(-centre(0) / INTERVAL_MV + 1.0));
         // In this order NaN ends at row 0.
         let position = P::splat(0.0).max(position).min(P::splat((INTERVALS + 1) as f64));
-        let rounded = position + P::splat(ROUNDER);
-        let bits = rounded.to_array();
+        let row = position + P::splat(ROUNDER) - P::splat(ROUNDER);
+        let row_bytes = P::splat((self.groups * self.terms * size_of::<Line>()) as f64);
         Spot {
-            rows: each_lane!(|lane| bits[lane].to_bits() as u32),
-            offsets: (position - (rounded - P::splat(ROUNDER))).to_array(),
+            rows: row.mul_add(row_bytes, P::splat(ROUNDER)).to_array(),
+            offsets: (position - row).to_array(),
         }
+    }
+
+    pub fn groups(&self) -> usize {
+        self.groups
     }
 
     /// Eight functions, each at the eight voltages; NaN where the table has no value.
@@ -161,11 +166,16 @@ impl Table {
     fn horner<P: Pack, const TERMS: usize>(&self, spot: &Spot, group: usize) -> [P; LANES] {
         let mut instances = [P::splat(0.0); LANES];
         for (lane, sum) in instances.iter_mut().enumerate() {
-            let first = (spot.rows[lane] as usize * self.groups + group) * TERMS;
-            // SAFETY: a spot's rows are at most INTERVALS + 1, the group was checked, and `TERMS`
-            // is this table's.
-            let lines = unsafe { self.lines.get_unchecked(first..first + TERMS) };
-            let offset = P::splat(spot.offsets[lane]);
+            // SAFETY: a spot's rows are this table's, the group was checked, and `TERMS` is this
+            // table's. The reads are volatile to keep them the cheap scalar loads that they are.
+            let (lines, offset) = unsafe {
+                let row = std::ptr::from_ref(&spot.rows[lane]).cast::<u64>().read_volatile() as u32;
+                let lines = self.lines.as_ptr().add(group * TERMS).byte_add(row as usize);
+                (
+                    &*lines.cast::<[Line; TERMS]>(),
+                    P::splat(std::ptr::read_volatile(&spot.offsets[lane])),
+                )
+            };
             *sum = P::from_array(lines[TERMS - 1].0);
             for line in lines[..TERMS - 1].iter().rev() {
                 *sum = sum.mul_add(offset, P::from_array(line.0));

@@ -2,10 +2,11 @@
 
 use std::cell::RefCell;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::columns::{Columns, LANES, Line, Rows};
-use super::execute::{Frame, Place, RawBank};
+use super::execute::{Frame, Place, RawBank, Workspace};
+use super::fuse::Fused;
 use super::table::Table;
 use super::{InstructionSet, allocate, lower};
 use crate::expr::{Curve, Expr, Native};
@@ -145,11 +146,27 @@ pub(super) enum Code {
     EndLoop,
     /// `detail` is the fault's number.
     Fault,
-    /// Reports fault `detail` unless all three arguments are finite.
-    Finite,
+    /// `detail` is where its machine code starts.
+    Fused,
 }
 
 impl Code {
+    /// Whether it is one or two machine instructions on values that are at hand.
+    pub fn is_plain(self) -> bool {
+        self.arity() > 0
+    }
+
+    /// How many arguments a plain instruction has; 0 for the others.
+    pub fn arity(self) -> usize {
+        use Code::*;
+        match self {
+            Copy | Neg | Abs | Sqrt => 1,
+            Add | Sub | Mul | Div | Min | Max | Less | LessEqual | Equal => 2,
+            MulAdd | MulSub | NegMulAdd | Select => 3,
+            _ => 0,
+        }
+    }
+
     /// About how many cycles one pack takes.
     pub fn cycles(self) -> usize {
         match self {
@@ -170,6 +187,16 @@ pub(super) struct Instruction {
     pub to: u32,
     pub args: [u32; 3],
     pub detail: u32,
+    /// Whether anything beyond its stretch of plain instructions reads its result.
+    pub is_kept: bool,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Script {
+    pub instructions: Vec<Instruction>,
+    pub loops: Vec<LoopBounds>,
+    /// Packs per dispatch: as many as let the registers stay in the first-level cache.
+    pub width: usize,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -182,26 +209,30 @@ pub(super) struct LoopBounds {
 /// A register program. Immutable, so that tiles and threads share it.
 #[derive(Debug, Default)]
 pub struct Tape {
-    pub(super) instructions: Vec<Instruction>,
+    pub(super) script: Script,
+    /// For AVX-512 and AVX2, made when first run.
+    fused: [OnceLock<Option<Fused>>; 2],
     pub(super) direct: Vec<Column>,
     pub(super) indirect: Vec<Column>,
     pub(super) constants: Vec<Line>,
     pub(super) registers: usize,
     pub(super) natives: Vec<&'static Native>,
     pub(super) curves: Vec<Arc<Curve>>,
-    pub(super) loops: Vec<LoopBounds>,
+
     pub(super) table: Option<Table>,
+    /// They are the first registers.
     pub(super) table_outputs: Vec<u32>,
+    /// The first instruction after those that stand in for the table.
+    pub(super) after_exact: usize,
     /// How many columns each bank needs, and whether it is written.
     pub(super) needs: [(usize, bool); BANKS],
-    /// Packs per dispatch: as many as let the registers stay in the first-level cache.
-    pub(super) width: usize,
+
     pub(super) cycles: usize,
 }
 
 #[derive(Default)]
 struct Scratch {
-    registers: Vec<Line>,
+    lines: Vec<Line>,
     places: Vec<Place>,
     rounds: Vec<u32>,
 }
@@ -222,7 +253,7 @@ impl Tape {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.instructions.is_empty()
+        self.script.instructions.is_empty()
     }
 
     /// About how many cycles a run over `rows` instances takes.
@@ -325,27 +356,29 @@ impl Tape {
         if rows.is_empty() {
             return None;
         }
-        SCRATCH.with_borrow_mut(|Scratch { registers, places, rounds }| {
-            let packs = rows.start / LANES..rows.end.div_ceil(LANES);
-            let width = self.width.min(packs.len());
-            if registers.len() < self.registers * width {
-                registers.resize(self.registers * width, Line::default());
-            }
-            rounds.resize(self.loops.len(), 0);
+        // Machine code must never run on another processor than its own.
+        let slot = self.fused.get(isa as usize).filter(|_| isa.is_available());
+        let fused = slot.and_then(|slot| slot.get_or_init(|| Fused::new(self, isa)).as_ref());
+        let (script, spills) =
+            fused.map_or((&self.script, 0), |fused| (&fused.script, fused.spills));
+        SCRATCH.with_borrow_mut(|Scratch { lines, places, rounds }| {
+            let registers = self.registers * script.width;
+            lines.resize(lines.len().max(registers + spills), Line::default());
+            rounds.resize(rounds.len().max(script.loops.len()), 0);
             let time = Line([time; LANES]);
-            let first_register = registers.as_mut_ptr();
             places.clear();
             places.extend(self.direct.iter().map(|column| {
-                Place::column(bound.0[column.bank].column(column.index).wrapping_add(packs.start))
+                Place::column(
+                    bound.0[column.bank].column(column.index).wrapping_add(rows.start / LANES),
+                )
             }));
             places.push(Place::uniform(&time));
-            places.extend(self.constants.iter().map(Place::uniform));
-            let register = |number| Place::column(first_register.wrapping_add(number * width));
-            places.extend((0..self.registers).map(register));
+            let first = lines.as_mut_ptr();
+            let workspace =
+                Workspace { places, scratch: [first, first.wrapping_add(registers)], rounds };
             // SAFETY: `bind` checked every bank against this tape and at least `rows.end` instances,
-            // the borrows behind them outlive this call, and each register has `width` lines.
-            let frame = unsafe { Frame::new(self, &bound.0, places, rounds, rows, width) };
-            isa.dispatch(frame)
+            // the borrows behind them outlive this call, and the workspace was just sized.
+            isa.dispatch(&mut unsafe { Frame::new(self, fused, &bound.0, workspace, rows) })
         })
     }
 }
