@@ -1,7 +1,9 @@
 //! The command line: a thin front on the library, with one file per command.
 
+mod completions;
 mod list;
 mod morph;
+mod plot;
 mod run;
 mod scene_args;
 
@@ -22,10 +24,14 @@ struct Cli {
 enum Command {
     /// Simulate a scene and write its traces and spikes
     Run(run::Args),
+    /// Draw the traces and spikes of a finished run
+    Plot(plot::Args),
     /// Measure and draw an SWC or Neurolucida ASC morphology
     Morph(morph::Args),
     /// List the built-in mechanisms, or describe one
     List(list::Args),
+    /// Print a script that lets a shell complete commands and flags
+    Completions(completions::Args),
 }
 
 /// Runs the command that the process's arguments name.
@@ -42,7 +48,9 @@ pub fn main() -> ExitCode {
 fn execute(command: Command) -> Result<()> {
     match command {
         Command::Run(args) => run::run(args),
+        Command::Plot(args) => plot::run(args),
         Command::Morph(args) => morph::run(args),
         Command::List(args) => list::run(args),
+        Command::Completions(args) => completions::run(args),
     }
 }

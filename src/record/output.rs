@@ -1,119 +1,127 @@
 //! The output folder of a run. Records stream into it, so memory does not grow with the duration.
 
-use std::collections::BTreeMap;
-use std::fs::File;
-use std::io::{BufWriter, Write};
+mod folder;
+mod format;
+mod npz;
+mod stream;
+mod summary;
+
 use std::path::{Path, PathBuf};
 
-use serde::Serialize;
-use sha2::{Digest, Sha256};
+use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, Result};
+pub use folder::{CHECKPOINT, Folder, PLOT, unused_name};
+pub use format::{Format, Table};
+pub use summary::Summary;
+
+use crate::error::Result;
 use crate::model::Model;
-use crate::simulation::Recording;
-
-const TRACES: &str = "traces.csv";
-const SPIKES: &str = "spikes.csv";
-const SUMMARY: &str = "run.json";
+use crate::simulation::{Recording, Spike};
+use stream::{Mark, Stream};
 
 pub struct Output {
     folder: PathBuf,
-    traces: BufWriter<File>,
-    spikes: BufWriter<File>,
+    format: Format,
+    traces: Stream,
+    spikes: Stream,
+    /// Spikes so recent that an earlier one may still come.
+    held: Vec<Spike>,
+    /// The time at which the files begin, in ms.
+    pub start_ms: f64,
     pub spike_count: u64,
 }
 
-/// The content of `run.json`.
-#[derive(Serialize)]
-pub struct Summary {
-    pub version: &'static str,
-    pub compartments: u64,
-    pub steps: u64,
-    pub spikes: u64,
-    pub threads: usize,
-    pub setup_s: f64,
+/// How far the files had got, for a checkpoint to keep.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Progress {
+    pub format: Format,
+    marks: [Mark; 2],
+    held: Vec<(u32, f64)>,
+    start_ms: f64,
+    /// The wall time of stepping and recording until then.
     pub run_s: f64,
-    pub seed: u64,
-    pub policy: String,
-    pub dt_ms: f64,
-    pub units: BTreeMap<String, Option<String>>,
-    /// The SHA-256 of each input file.
-    pub inputs: BTreeMap<String, String>,
-    /// Why the run stopped early, if it did.
-    pub error: Option<String>,
 }
 
-impl Summary {
-    /// With what the model alone decides.
-    pub fn of(model: &Model) -> Result<Self> {
-        let hash = |path: &PathBuf| {
-            let bytes = std::fs::read(path).map_err(|why| Error::io("read", path, why))?;
-            Ok((
-                path.display().to_string(),
-                Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect(),
-            ))
-        };
-        let units = model.probes.iter().map(|probe| (probe.name.clone(), probe.unit.clone()));
-        Ok(Self {
-            version: env!("CARGO_PKG_VERSION"),
-            compartments: model.compartment_count(),
-            steps: 0,
-            spikes: 0,
-            threads: 1,
-            setup_s: 0.0,
-            run_s: 0.0,
-            seed: model.settings.seed,
-            policy: model.settings.conditions.policy.to_string(),
-            dt_ms: model.settings.conditions.dt,
-            units: units.chain([("time_ms".to_owned(), Some("ms".to_owned()))]).collect(),
-            inputs: model.inputs.iter().map(hash).collect::<Result<_>>()?,
-            error: None,
-        })
-    }
+/// The header of the traces.
+fn columns(model: &Model) -> Vec<String> {
+    let names = model.probes.iter().map(|probe| probe.name.clone());
+    ["time_ms".to_owned()].into_iter().chain(names).collect()
 }
 
 impl Output {
-    pub fn create(folder: &Path, model: &Model) -> Result<Self> {
-        std::fs::create_dir_all(folder).map_err(|why| Error::io("create", folder, why))?;
-        let start = |name: &str, header: Vec<&str>| {
-            let path = folder.join(name);
-            let mut csv =
-                csv::Writer::from_path(&path).map_err(|why| Error::io("write", &path, why))?;
-            csv.write_record(header).map_err(|why| Error::io("write", &path, why))?;
-            csv.into_inner().map(BufWriter::new).map_err(|why| Error::io("write", &path, why))
-        };
-        let names =
-            ["time_ms"].into_iter().chain(model.probes.iter().map(|probe| probe.name.as_str()));
-        let (traces, spikes) =
-            (start(TRACES, names.collect())?, start(SPIKES, vec!["cell", "time_ms"])?);
-        Ok(Self { folder: folder.to_owned(), traces, spikes, spike_count: 0 })
+    pub fn create(folder: &Path, format: Format, model: &Model, start_ms: f64) -> Result<Self> {
+        let columns = columns(model);
+        let [traces, spikes] = [Table::Traces(&columns), Table::Spikes]
+            .map(|table| Stream::create(folder.join(table.file(format)), table.envelope(format)));
+        let (traces, spikes, held) = (traces?, spikes?, Vec::new());
+        Ok(Self {
+            folder: folder.to_owned(),
+            format,
+            traces,
+            spikes,
+            held,
+            start_ms,
+            spike_count: 0,
+        })
     }
 
-    pub fn append(&mut self, recording: &Recording) -> Result<()> {
-        let mut digits = ryu::Buffer::new();
-        let mut rows = || {
-            for row in recording.table.rows() {
-                for (column, value) in row.iter().enumerate() {
-                    self.traces.write_all(digits.format(*value).as_bytes())?;
-                    self.traces.write_all(if column + 1 == row.len() { b"\n" } else { b"," })?;
-                }
-            }
-            self.traces.flush()
-        };
-        rows().map_err(|why| Error::io("write", &self.folder.join(TRACES), why))?;
+    /// Goes on with the files in `folder`, if they begin with exactly what `progress` was taken of.
+    /// Whatever follows that is cut off; the flag tells whether there was any.
+    pub fn reopen(
+        folder: &Path,
+        progress: &Progress,
+        model: &Model,
+    ) -> Result<Option<(Self, bool)>> {
+        let (columns, format) = (columns(model), progress.format);
+        let [traces, spikes] =
+            [(Table::Traces(&columns), 0), (Table::Spikes, 1)].map(|(table, at)| {
+                Stream::reopen(
+                    folder.join(table.file(format)),
+                    table.envelope(format),
+                    progress.marks[at],
+                )
+            });
+        let (Some(mut traces), Some(mut spikes)) = (traces?, spikes?) else { return Ok(None) };
+        folder::forget_summary(folder)?;
+        let was_longer = traces.cut()?;
+        let was_longer = (spikes.cut()? && progress.held.is_empty()) || was_longer;
+        let held = progress.held.iter().map(|&(cell, time_ms)| Spike { cell, time_ms }).collect();
+        let (start_ms, spike_count) =
+            (progress.start_ms, progress.marks[1].rows + progress.held.len() as u64);
+        let output =
+            Self { folder: folder.to_owned(), format, traces, spikes, held, start_ms, spike_count };
+        Ok(Some((output, was_longer)))
+    }
+
+    /// No spike that is still to come may be before `settled`, in ms.
+    pub fn append(&mut self, recording: &Recording, settled: f64) -> Result<()> {
+        let (format, table) = (self.format, &recording.table);
+        self.traces.append(table.nrows(), |bytes| format.encode_samples(table, bytes))?;
         self.spike_count += recording.spikes.len() as u64;
-        let mut spikes = recording.spikes.iter();
-        (spikes.try_for_each(|spike| {
-            writeln!(self.spikes, "{},{}", spike.cell, digits.format(spike.time_ms))
-        }))
-        .and_then(|()| self.spikes.flush())
-        .map_err(|why| Error::io("write", &self.folder.join(SPIKES), why))
+        self.held.extend(&recording.spikes);
+        self.held.sort_by(|a, b| a.time_ms.total_cmp(&b.time_ms).then(a.cell.cmp(&b.cell)));
+        self.write_spikes(self.held.partition_point(|spike| spike.time_ms < settled))
     }
 
-    pub fn finish(self, summary: &Summary) -> Result<()> {
-        let path = self.folder.join(SUMMARY);
-        let text =
-            serde_json::to_string_pretty(summary).map_err(|why| Error::io("write", &path, why))?;
-        std::fs::write(&path, text + "\n").map_err(|why| Error::io("write", &path, why))
+    fn write_spikes(&mut self, count: usize) -> Result<()> {
+        self.spikes.append(count, |bytes| self.format.encode_spikes(&self.held[..count], bytes))?;
+        self.held.drain(..count);
+        Ok(())
+    }
+
+    /// Waits until the files are on the disk, so that no checkpoint is ahead of them.
+    pub fn progress(&self, run_s: f64) -> Result<Progress> {
+        Ok(Progress {
+            format: self.format,
+            marks: [self.traces.sync()?, self.spikes.sync()?],
+            held: self.held.iter().map(|spike| (spike.cell, spike.time_ms)).collect(),
+            start_ms: self.start_ms,
+            run_s,
+        })
+    }
+
+    pub fn finish(mut self, summary: &Summary) -> Result<()> {
+        self.write_spikes(self.held.len())?;
+        summary.write(&self.folder)
     }
 }

@@ -14,6 +14,16 @@ use crate::error::{Error, Result};
 use crate::scene::Scene;
 use crate::simulation::{Installed, Prepared, Simulation};
 
+impl Simulation {
+    /// As [`Snapshot::restore`], and then installed, so that later snapshots are right too.
+    pub(crate) fn from_snapshot(mut prepared: Prepared, snapshot: &Snapshot) -> Result<Self> {
+        let quotas = snapshot.put_into(&mut prepared, None)?;
+        let mut simulation = Self::from_prepared(prepared, World::new())?;
+        simulation.note_withheld(quotas);
+        Ok(simulation)
+    }
+}
+
 impl<W: Borrow<World>> Simulation<W> {
     pub(crate) fn snapshot(&self) -> Result<Snapshot> {
         self.check()?;
@@ -65,14 +75,6 @@ impl<W: BorrowMut<World>> Simulation<W> {
         self.swap_in(Prepared::part(scene, options, model.clone(), &|_| true)?, Vec::new())
     }
 
-    /// Takes on a state of the present scene. After an error nothing has changed.
-    pub(crate) fn restore(&mut self, snapshot: &Snapshot) -> Result<()> {
-        let Installed { scene, options, model, .. } = self.installed();
-        let mut prepared = Prepared::part(scene, options, model.clone(), &|_| true)?;
-        let withheld = snapshot.put_into(&mut prepared, None)?;
-        self.swap_in(prepared, withheld)
-    }
-
     fn swap_in(&mut self, prepared: Prepared, quotas: Vec<Quota>) -> Result<()> {
         // A step that is left unfinished would go on in the new tiles. Whether it fails is moot.
         while self.finish_step().is_err() {}
@@ -83,8 +85,12 @@ impl<W: BorrowMut<World>> Simulation<W> {
         if !keeping {
             (records.rows, records.spikes) = Default::default();
         }
+        self.note_withheld(quotas);
+        Ok(())
+    }
+
+    fn note_withheld(&mut self, quotas: Vec<Quota>) {
         let generation = self.installed().generation;
         self.world_mut().insert_resource(Withheld { generation, quotas });
-        Ok(())
     }
 }
