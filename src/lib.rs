@@ -45,5 +45,6 @@ pub use kernel::InstructionSet;
 pub use mechanism::plan::Policy;
 pub use scene::Scene;
 pub use simulation::{Options, Recording, Simulation, Spike, Values};
+pub use simulation::{Unmatched, Variable};
 pub use units::{Dimension, Quantity, Unit};
 pub use {bevy_ecs, ndarray};

@@ -1,9 +1,11 @@
 //! A scene that has been built, and stepping it.
 
+mod checkpoint;
 mod options;
 mod recording;
 mod snapshot;
 mod staging;
+mod state;
 mod values;
 
 use std::borrow::{Borrow, BorrowMut};
@@ -12,9 +14,11 @@ use std::sync::Arc;
 use bevy_ecs::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+pub(crate) use checkpoint::{Checkpoint, Fingerprint, check_destination};
 pub use options::Options;
 pub use recording::{Recording, Spike};
 pub(crate) use snapshot::Snapshot;
+pub use state::{Unmatched, Variable};
 pub use values::Values;
 
 use crate::build::{self, Built, Setup};
