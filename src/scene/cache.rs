@@ -65,6 +65,11 @@ impl Cache {
         self.built_in.get(name.to_owned(), || Some(library::get(name)?.map(Arc::new)))
     }
 
+    /// Makes a mechanism that no file describes known under `name`, as if it were built in.
+    pub fn provide(&self, name: &str, mechanism: Mechanism) {
+        self.built_in.get(name.to_owned(), || Some(Ok(Arc::new(mechanism))));
+    }
+
     pub fn declared(&self, name: &Text, declaration: &Arc<Declaration>) -> Result<Arc<Mechanism>> {
         let key = (name.to_string(), Arc::as_ptr(declaration) as usize);
         self.declared.get(key, || (declaration.clone(), declaration.compile(name).map(Arc::new))).1
