@@ -29,6 +29,8 @@ mod simulation;
 
 mod record;
 
+mod clamp;
+
 pub mod fit;
 
 #[doc(hidden)]

@@ -1,5 +1,6 @@
 //! The command line: a thin front on the library, with one file per command.
 
+mod clamp;
 mod completions;
 mod list;
 mod morph;
@@ -28,6 +29,8 @@ enum Command {
     Plot(plot::Args),
     /// Measure and draw an SWC or Neurolucida ASC morphology
     Morph(morph::Args),
+    /// Run one mechanism under voltage clamp
+    Clamp(clamp::Args),
     /// List the built-in mechanisms, or describe one
     List(list::Args),
     /// Print a script that lets a shell complete commands and flags
@@ -50,6 +53,7 @@ fn execute(command: Command) -> Result<()> {
         Command::Run(args) => run::run(args),
         Command::Plot(args) => plot::run(args),
         Command::Morph(args) => morph::run(args),
+        Command::Clamp(args) => clamp::run(args),
         Command::List(args) => list::run(args),
         Command::Completions(args) => completions::run(args),
     }
