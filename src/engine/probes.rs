@@ -163,9 +163,11 @@ pub(super) fn collect_spikes(
             spikes.latest.extend(probes.fired.drain(..).chain(synapses.inbox.fired.drain(..)));
         }
     }
-    let Spikes { latest, outgoing, from_sources, .. } = &mut *spikes;
+    let Spikes { latest, outgoing, from_sources, held, horizon, .. } = &mut *spikes;
     latest.sort_by_key(|spike| spike.source);
-    outgoing.extend(&*latest);
+    if *held || *horizon > 0 {
+        outgoing.extend(&*latest);
+    }
     sources.emit(&clock, from_sources);
     for spike in latest.iter().filter(|spike| spike.is_action_potential) {
         if records.keeping {

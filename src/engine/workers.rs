@@ -1,5 +1,6 @@
 //! Running kernels over tiles, on one thread or several, and noting what goes wrong.
 
+use std::cell::Cell;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -11,13 +12,16 @@ use super::access::{Address, GroupId};
 use super::clock::{Clock, Moment};
 use super::tile::{Loan, Tile};
 use crate::error::Error;
-use crate::kernel::{Bank, InstructionSet};
+use crate::kernel::{Bank, InstructionSet, share, team_size};
 use crate::mechanism::plan::{Kernel, Plan};
+
+/// Work below this many cycles a step is not worth handing to another thread.
+const CYCLES_WORTH_SHARING: usize = 10_000;
 
 #[derive(Resource, Clone, Copy, Debug)]
 pub struct Workers {
     pub isa: InstructionSet,
-    /// Above 1 only while the steps run inside a rayon pool of this size.
+    /// Above 1 only while the steps run under [`crate::kernel::lead`], in a pool of this size.
     pub threads: usize,
     pub tiles: usize,
 }
@@ -31,20 +35,30 @@ impl Workers {
     ) where
         for<'w, 's> QueryItem<'w, 's, D>: Send,
     {
-        if self.threads == 1 || self.tiles == 1 {
+        if self.tiles == 1 {
             return query.iter_mut().for_each(work);
         }
-        let mut items: Vec<_> = query.iter_mut().map(Some).collect();
-        share(&mut items, self.threads, &work);
+        // With few tiles for the threads, each tile's kernels are shared out instead.
+        let parts = if 2 * self.tiles <= self.threads { 1 } else { self.threads.min(self.tiles) };
+        let items: Vec<_> = query.iter_mut().map(|item| Slot(Mutex::new(Some(item)))).collect();
+        share(parts, &|part| {
+            let own = &items[items.len() * part / parts..items.len() * (part + 1) / parts];
+            let take = |slot: &Slot<_>| slot.0.lock().ok()?.take();
+            // Going back and forth starts each stage with the tiles that are still in the cache.
+            match BACKWARDS.replace(!BACKWARDS.get()) {
+                true => own.iter().rev().filter_map(take).for_each(&work),
+                false => own.iter().filter_map(take).for_each(&work),
+            }
+        });
     }
 }
 
-fn share<T: Send>(items: &mut [Option<T>], threads: usize, work: &(impl Fn(T) + Sync)) {
-    if threads < 2 || items.len() < 2 {
-        return items.iter_mut().filter_map(Option::take).for_each(work);
-    }
-    let (first, second) = items.split_at_mut((items.len() * (threads / 2) / threads).max(1));
-    rayon::join(|| share(first, threads / 2, work), || share(second, threads - threads / 2, work));
+/// On a cache line of its own, so that threads that take neighbouring items don't meet.
+#[repr(align(64))]
+struct Slot<T>(Mutex<Option<T>>);
+
+thread_local! {
+    static BACKWARDS: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Why a run must stop.
@@ -118,7 +132,7 @@ impl Context<'_> {
         moment: Moment,
     ) {
         let Loan { plan, watched, rows, mut banks } = loan;
-        let (kernel, Workers { isa, threads, tiles }) = (choose(plan), *self.workers);
+        let (kernel, isa) = (choose(plan), self.workers.isa);
         if kernel.is_empty() {
             return;
         }
@@ -128,8 +142,13 @@ impl Context<'_> {
                 kernel.shadow.run(isa, banks.each_mut().map(Bank::reborrow), rows.clone(), time);
             }
         }
+        // All of a plan's kernels are cut alike, so that each thread keeps to its own rows.
+        let parts = match team_size() {
+            1 => 1,
+            threads => threads.min(plan.cycles(rows) / CYCLES_WORTH_SHARING),
+        };
         let lent = banks.each_mut().map(Bank::reborrow);
-        let Some(stop) = kernel.tape.run_shared(isa, lent, rows, time, threads / tiles) else {
+        let Some(stop) = kernel.tape.run_shared(isa, lent, rows, time, parts) else {
             return;
         };
         if self.failures.tolerated {

@@ -6,8 +6,9 @@ use super::cluster::cluster;
 use super::columns::{LANES, Line};
 use super::execute::WIDEST;
 use super::lower::{Home, Listing, Operation, Value};
+use super::script::{Code, Instruction};
 use super::table::Table;
-use super::tape::{Code, Column, Instruction, Tape};
+use super::tape::{Column, Tape};
 
 /// Lines of registers and columns that a chunk may touch and still run from the first-level cache.
 const CACHED_LINES: usize = 700;

@@ -1,7 +1,7 @@
 //! Reordering a listing so that plain arithmetic forms few and long stretches, which fuse well.
 
 use super::lower::{Listing, Operation};
-use super::tape::Code;
+use super::script::Code;
 
 /// Within each piece between jumps, whatever is not plain moves as early as it can with what it
 /// needs, and all else follows in its old order.

@@ -7,8 +7,9 @@ use super::fuse::Fused;
 use super::isa::Vectorised;
 use super::math;
 use super::pack::{Pack, each_lane};
+use super::script::{Code, Instruction, Script};
 use super::table::Spot;
-use super::tape::{BANKS, Code, Instruction, Script, Stop, Tape};
+use super::tape::{BANKS, Stop, Tape};
 use crate::expr::uniform;
 
 /// The most packs in a chunk: its lanes are the bits of a `u64`.

@@ -2,8 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
+use super::script::{Code, LoopBounds};
 use super::tabulate::tabulate;
-use super::tape::{Code, Column, LoopBounds, Program, Source, Tape};
+use super::tape::{Column, Program, Source, Tape};
 use crate::expr::{Expr, ExprMap, Op, post_order};
 
 /// By position in [`Listing::values`].

@@ -17,10 +17,12 @@ mod lower;
 mod math;
 mod pack;
 mod scan;
+mod script;
 mod solve;
 mod table;
 mod tabulate;
 mod tape;
+mod team;
 mod tree;
 #[cfg(target_arch = "x86_64")]
 mod x86;
@@ -32,4 +34,5 @@ pub use columns::{Columns, LANES, Rows};
 pub use isa::InstructionSet;
 pub use scan::{Thresholds, add_at, for_each_nonzero, prefetch};
 pub use tape::{Bank, Column, Program, Source, Stop, Tape};
+pub use team::{lead, share, team_size};
 pub use tree::Forest;

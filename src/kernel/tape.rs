@@ -2,20 +2,19 @@
 
 use std::cell::RefCell;
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::columns::{Columns, LANES, Line, Rows};
 use super::execute::{Frame, Place, RawBank, Workspace};
 use super::fuse::Fused;
+use super::script::Script;
 use super::table::Table;
-use super::{InstructionSet, allocate, lower};
+use super::{InstructionSet, allocate, lower, share};
 use crate::expr::{Curve, Expr, Native};
 
 /// Banks 0 and 1 have one row per instance. Banks 2 and 3 are reached through [`Rows`].
 pub(super) const BANKS: usize = 4;
 const DIRECT_BANKS: usize = 2;
-/// Work below this many cycles is not worth handing to another thread.
-const CYCLES_WORTH_SHARING: usize = 12_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Column {
@@ -102,110 +101,6 @@ impl Bank<'_> {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Code {
-    Copy,
-    Neg,
-    Abs,
-    Sqrt,
-    Floor,
-    Exp,
-    Exprel,
-    Log,
-    Add,
-    Sub,
-    Mul,
-    Div,
-    Pow,
-    Min,
-    Max,
-    Less,
-    LessEqual,
-    Equal,
-    MulAdd,
-    MulSub,
-    NegMulAdd,
-    Select,
-    Random,
-    /// The first argument, or the second where that is NaN.
-    Mend,
-    /// `detail` indexes [`Tape::natives`].
-    Native,
-    /// `detail` indexes [`Tape::curves`].
-    Curve,
-    /// For these three, `detail` indexes [`Tape::indirect`].
-    Gather,
-    Scatter,
-    ScatterAdd,
-    /// Fills [`Tape::table_outputs`], and jumps to `detail` if the table covered every lane.
-    Lookup,
-    /// `detail` is the loop's number.
-    StartLoop,
-    /// Jumps past the end of loop `detail` if its limit is reached or the argument is all 0.
-    TestLoop,
-    EndLoop,
-    /// `detail` is the fault's number.
-    Fault,
-    /// `detail` is where its machine code starts.
-    Fused,
-}
-
-impl Code {
-    /// Whether it is one or two machine instructions on values that are at hand.
-    pub fn is_plain(self) -> bool {
-        self.arity() > 0
-    }
-
-    /// How many arguments a plain instruction has; 0 for the others.
-    pub fn arity(self) -> usize {
-        use Code::*;
-        match self {
-            Copy | Neg | Abs | Sqrt => 1,
-            Add | Sub | Mul | Div | Min | Max | Less | LessEqual | Equal => 2,
-            MulAdd | MulSub | NegMulAdd | Select => 3,
-            _ => 0,
-        }
-    }
-
-    /// About how many cycles one pack takes.
-    pub fn cycles(self) -> usize {
-        match self {
-            Self::Div | Self::Gather => 4,
-            Self::Sqrt | Self::Scatter | Self::ScatterAdd => 8,
-            Self::Exp | Self::Exprel | Self::Log | Self::Random => 11,
-            Self::Pow => 24,
-            Self::Native | Self::Curve => 400,
-            _ => 1,
-        }
-    }
-}
-
-/// Operands are places: first the direct columns, then the time, the constants and the registers.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Instruction {
-    pub code: Code,
-    pub to: u32,
-    pub args: [u32; 3],
-    pub detail: u32,
-    /// Whether anything beyond its stretch of plain instructions reads its result.
-    pub is_kept: bool,
-}
-
-#[derive(Debug, Default)]
-pub(super) struct Script {
-    pub instructions: Vec<Instruction>,
-    pub loops: Vec<LoopBounds>,
-    /// Packs per dispatch: as many as let the registers stay in the first-level cache.
-    pub width: usize,
-}
-
-#[derive(Clone, Debug, Default)]
-pub(super) struct LoopBounds {
-    pub limit: u32,
-    pub test: usize,
-    pub after: usize,
-}
-
 /// A register program. Immutable, so that tiles and threads share it.
 #[derive(Debug, Default)]
 pub struct Tape {
@@ -280,41 +175,28 @@ impl Tape {
         self.run_bound(isa, &self.bind(banks, rows.end), rows, time)
     }
 
-    /// Runs over the first `rows` instances, on up to `threads` threads of the current pool.
+    /// Runs over the first `rows` instances, in `parts` that [`share`] spreads over threads.
     pub fn run_shared(
         &self,
         isa: InstructionSet,
         banks: [Bank<'_>; BANKS],
         rows: usize,
         time: f64,
-        threads: usize,
-    ) -> Option<Stop> {
-        let overlaps = |bank: &Bank| matches!(bank, Bank::Scatter(_, rows) if !rows.increasing);
-        let parts = threads.min(self.cycles(rows) / CYCLES_WORTH_SHARING).min(rows / LANES);
-        if parts < 2 || banks.iter().any(overlaps) {
-            return self.run(isa, banks, 0..rows, time);
-        }
-        self.split(isa, &self.bind(banks, rows), 0..rows, time, parts)
-    }
-
-    fn split(
-        &self,
-        isa: InstructionSet,
-        bound: &Bound,
-        rows: Range<usize>,
-        time: f64,
         parts: usize,
     ) -> Option<Stop> {
-        if parts < 2 {
-            return self.run_bound(isa, bound, rows, time);
+        let overlaps = |bank: &Bank| matches!(bank, Bank::Scatter(_, rows) if !rows.increasing);
+        if parts < 2 || self.is_empty() || banks.iter().any(overlaps) {
+            return self.run(isa, banks, 0..rows, time);
         }
-        let middle = (rows.start + rows.len() * (parts / 2) / parts).next_multiple_of(LANES);
-        let middle = middle.min(rows.end / LANES * LANES).max(rows.start);
-        let (first, second) = rayon::join(
-            || self.split(isa, bound, rows.start..middle, time, parts / 2),
-            || self.split(isa, bound, middle..rows.end, time, parts - parts / 2),
-        );
-        first.or(second)
+        let (bound, first) = (self.bind(banks, rows), Mutex::new(None));
+        let border = |part: usize| (rows.div_ceil(LANES) * part / parts * LANES).min(rows);
+        share(parts, &|part| {
+            let stop = self.run_bound(isa, &bound, border(part)..border(part + 1), time);
+            if let (Some(stop), Some(Ok(mut first))) = (stop, stop.map(|_| first.lock())) {
+                *first = Some(first.map_or(stop, |other: Stop| other.min(stop)));
+            }
+        });
+        first.into_inner().unwrap_or_default()
     }
 
     fn bind(&self, banks: [Bank<'_>; BANKS], instances: usize) -> Bound {

@@ -148,6 +148,37 @@ fn sums_reach_repeated_rows_and_faults_name_the_first_instance() {
     }
 }
 
+#[test]
+fn a_long_stretch_that_spills_gives_the_interpreters_bits() {
+    // All of these are needed twice, far apart, and there are more of them than vector registers.
+    let x = Expr::input(0);
+    let terms: Vec<Expr> = (1..90)
+        .map(|k| (&x * f64::from(k) - 7.0).abs().sqrt().less(3.0).select(&x / f64::from(k), -&x))
+        .collect();
+    let forwards: Expr = terms.iter().cloned().sum();
+    let backwards =
+        terms.iter().rev().fold(forwards, |sum, term| (term * 0.5 - &sum * 0.25).max(-9.0));
+    assert_matches_evaluator(&[backwards], &[sweep(0.1, 1.9, 77)], false, 1e-12);
+}
+
+#[test]
+fn a_team_does_each_part_once_and_outlives_a_panic() {
+    use std::sync::atomic::{AtomicUsize, Ordering};
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(5).build().unwrap();
+    let counts = [const { AtomicUsize::new(0) }; 7];
+    lead(&pool, || {
+        for round in 0..7_000 {
+            share(1 + round % 7, &|part| _ = counts[part].fetch_add(1, Ordering::Relaxed));
+        }
+        assert!(std::panic::catch_unwind(|| share(5, &|part| assert_ne!(part, 3))).is_err());
+        assert_eq!(team_size(), 5);
+    });
+    assert_eq!(
+        counts.map(AtomicUsize::into_inner),
+        [7_000, 6_000, 5_000, 4_000, 3_000, 2_000, 1_000]
+    );
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 48, rng_seed: RngSeed::Fixed(2), ..Default::default() })]
 

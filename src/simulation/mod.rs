@@ -258,7 +258,7 @@ impl<W: BorrowMut<World>> Simulation<W> {
         };
         // Inside the pool a stage takes a microsecond to share out; from outside, a hundred.
         let outcome = match pool {
-            Some(pool) => pool.install(steps),
+            Some(pool) => crate::kernel::lead(&pool, steps),
             None => steps(),
         };
         self.world_mut().resource_mut::<Workers>().threads = 1;

@@ -3,7 +3,8 @@
 use super::InstructionSet;
 use super::columns::Line;
 use super::execute::Place;
-use super::tape::{Script, Tape};
+use super::script::Script;
+use super::tape::Tape;
 
 #[derive(Debug)]
 pub(super) struct Fused {

@@ -13,7 +13,8 @@ use memmap2::{Mmap, MmapMut};
 use super::InstructionSet;
 use super::columns::Line;
 use super::execute::Place;
-use super::tape::{Code, Instruction, Script, Tape};
+use super::script::{Code, Instruction, Script};
+use super::tape::Tape;
 use encode::Assembler;
 
 /// Lines that a chunk may touch and still run from the first-level cache.

@@ -3,7 +3,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::super::tape::{Code, Instruction, Tape};
+use super::super::script::{Code, Instruction};
+use super::super::tape::Tape;
 use super::encode::{Assembler, Comparison, Opcode, Operand};
 
 struct Value {

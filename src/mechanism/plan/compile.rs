@@ -2,31 +2,17 @@
 
 use std::collections::BTreeSet;
 
-use super::analysis::{Constants, fold, lasting, live};
 use super::currents::Term;
+use super::folding::Folded;
 use super::hoist::Steady;
-use super::phases::is_ion;
-use super::{
-    HOST, HOST_IONS, Handler, Host, IONS, Kernel, OWN, Plan, Pool, Recipe, Setting, Storage,
-};
+use super::{HOST, HOST_IONS, Host, IONS, Kernel, OWN, Plan, Recipe, Storage};
 use crate::error::Result;
 use crate::expr::{Expr, ExprMap};
 use crate::kernel::{Column, Forest, Program, Source, Tape};
-use crate::mechanism::{Block, Diffusion, IonField, Kind, Language, Role, Symbol};
+use crate::mechanism::{Block, Diffusion, IonField, Language, Role, Symbol};
 
 /// mA/cm2 times um2, in nA.
 const NANOAMPERES_PER_DENSITY_AREA: f64 = 0.01;
-
-/// A recipe's blocks with the constants filled in.
-struct Folded {
-    constants: Constants,
-    /// In terms of the settings that vary, with every symbol's first value.
-    initial: Block,
-    currents: Block,
-    terms: Vec<Term>,
-    phases: [Block; super::Phase::COUNT],
-    handler: Option<Handler>,
-}
 
 impl Recipe {
     pub fn compile(self) -> Result<Plan> {
@@ -55,110 +41,6 @@ impl Recipe {
         let essential = plan.lay_out(&folded, &ion_sums);
         plan.compile_kernels(folded, ion_sums, &essential);
         Ok(plan)
-    }
-
-    fn patch(&self) -> Option<&Plan> {
-        if let Host::Site(patch) = &self.host { patch.as_deref() } else { None }
-    }
-
-    /// Whether the symbol is another group's, which this one only reads.
-    fn borrows(&self, symbol: Symbol) -> bool {
-        self.patch().is_some() && matches!(symbol, Symbol::Ion(..))
-    }
-
-    fn role(&self, symbol: Symbol) -> Option<Role> {
-        Some(self.owner(symbol)?.1?.role)
-    }
-
-    /// What the engine writes: pointers, ports, drives, and totals that point processes add to.
-    fn written_from_outside(&self) -> BTreeSet<Symbol> {
-        let mut symbols = self.external.clone();
-        let exported = (0..self.pools.len()).filter(|pool| self.pools[*pool].exported);
-        symbols.extend(exported.map(|pool| Symbol::Ion(pool, IonField::Current)));
-        if let Some(Kind::PointModel(model)) = self.members.first().map(|m| &m.mechanism.kind) {
-            let ports = model.ports.iter().map(|port| port.variable);
-            symbols.extend(ports.chain(model.drive).map(Symbol::Variable));
-        }
-        symbols.retain(|symbol| !self.borrows(*symbol));
-        symbols
-    }
-
-    /// What must be in a column, whether or not the mechanisms read it.
-    fn read_from_outside(&self) -> BTreeSet<Symbol> {
-        let settings = self.settings().into_iter().map(|(symbol, _)| symbol);
-        let mut symbols: BTreeSet<Symbol> =
-            settings.filter(|s| self.role(*s) == Some(Role::State)).collect();
-        if let Some(Kind::PointModel(model)) = self.members.first().map(|m| &m.mechanism.kind) {
-            symbols.extend(model.output.iter().map(|output| Symbol::Variable(output.variable)));
-        }
-        symbols.extend(self.written_from_outside());
-        symbols
-    }
-
-    fn handler(&self) -> Option<Handler> {
-        let receiver = self.members.first()?.mechanism.receiver.as_ref()?;
-        let watch = |(when, flag): &(Expr, f64)| {
-            (self.merge_exprs(0, std::slice::from_ref(when)).remove(0), *flag)
-        };
-        Some(Handler {
-            arguments: receiver.arguments.max(1),
-            initial: self.merge_block(0, &receiver.initial),
-            handle: self.merge_block(0, &receiver.handle),
-            watches: receiver.watches.iter().map(watch).collect(),
-        })
-    }
-
-    fn folded(&self) -> Result<Folded> {
-        let settings = self.settings();
-        let uniform = |(symbol, setting): &(Symbol, Setting)| match (self.patch(), setting) {
-            (Some(patch), _) if self.borrows(*symbol) => match patch.storage.get(symbol) {
-                Some(Storage::Constant(value)) => Some((*symbol, *value)),
-                _ => None,
-            },
-            (_, Setting::Uniform(value)) => Some((*symbol, *value)),
-            (_, Setting::Varies) => None,
-        };
-        let start: Constants = settings.iter().filter_map(uniform).collect();
-        let initial =
-            Block::writing(start.iter().map(|(symbol, value)| (*symbol, (*value).into())));
-        let initial = initial.then(&self.initial());
-        let stored = self.read_from_outside();
-        let candidates = start.keys().filter(|symbol| !stored.contains(symbol));
-        let candidates = candidates.filter_map(|s| Some((*s, initial.value(*s).as_constant()?)));
-
-        let (phases, handler) = (self.phases()?, self.handler());
-        let (currents, _) = self.currents(&|exprs| exprs.to_vec());
-        let handled = handler.iter().flat_map(|handler| [&handler.initial, &handler.handle]);
-        let blocks: Vec<&Block> = phases.iter().chain([&currents]).chain(handled).collect();
-        let constants = lasting(candidates.collect(), &blocks);
-
-        let fold = |exprs: &[Expr]| fold(&constants, exprs);
-        let tidy = |mut block: Block| {
-            block
-                .writes
-                .retain(|symbol, value| !constants.contains_key(symbol) && *value != symbol.expr());
-            block
-        };
-        let (currents, terms) = self.currents(&fold);
-        let handler = handler.map(|handler| Handler {
-            initial: tidy(handler.initial.map(fold)),
-            handle: tidy(handler.handle.map(fold)),
-            watches: handler
-                .watches
-                .into_iter()
-                .map(|(when, flag)| (fold(&[when]).remove(0), flag))
-                .collect(),
-            ..handler
-        });
-        let (currents, phases) = (tidy(currents), phases.map(|block| tidy(block.map(fold))));
-        Ok(Folded { initial: tidy(initial), constants, currents, terms, phases, handler })
-    }
-}
-
-impl Folded {
-    fn blocks(&self) -> Vec<&Block> {
-        let handled = self.handler.iter().flat_map(|handler| [&handler.initial, &handler.handle]);
-        self.phases.iter().chain([&self.currents]).chain(handled).collect()
     }
 }
 
@@ -193,89 +75,6 @@ impl Plan {
             }
         }
         sums
-    }
-
-    /// Gives a column to all that needs one. Returns the symbols on which results depend.
-    fn lay_out(&mut self, folded: &Folded, ion_sums: &[(Column, Expr)]) -> BTreeSet<Symbol> {
-        let (recipe, blocks) = (&self.recipe, folded.blocks());
-        let mut wanted = recipe.read_from_outside();
-        wanted.extend(&recipe.needed);
-        for (index, pool) in recipe.pools.iter().enumerate() {
-            let fields = if pool.exported { &Pool::FIELDS[..] } else { &Pool::FIELDS[..2] };
-            wanted.extend(fields.iter().map(|field| Symbol::Ion(index, *field)));
-        }
-        let mut roots: Vec<&Expr> =
-            folded.terms.iter().flat_map(|t| [&t.conductance, &t.source]).collect();
-        roots.extend(blocks.iter().flat_map(|block| &block.faults).map(|fault| &fault.when));
-        roots.extend(ion_sums.iter().map(|(_, value)| value));
-        roots.extend(self.diffusion.iter().flat_map(|(_, d)| [&d.capacity, &d.conductance]));
-        if let Some(Handler { initial, handle, watches, .. }) = &folded.handler {
-            wanted.extend(initial.writes.keys().chain(handle.writes.keys()));
-            roots.extend(initial.exprs().chain(handle.exprs()).chain(watches.iter().map(|w| &w.0)));
-        }
-        if matches!(recipe.host, Host::Membrane) && !folded.terms.is_empty() {
-            wanted.insert(Symbol::Area);
-        }
-        let essential = live(wanted, roots, &blocks);
-
-        let mut kept = live(recipe.watched.iter().chain(&essential).copied(), [], &blocks);
-        let written: BTreeSet<Symbol> =
-            blocks.iter().flat_map(|block| block.writes.keys()).copied().collect();
-        // Whatever is steady costs only memory, and lets any of its values be read later.
-        let settings = recipe.settings();
-        let is_declared =
-            |symbol: &Symbol| recipe.role(*symbol).is_some() || matches!(symbol, Symbol::Ion(..));
-        kept.extend(
-            settings
-                .iter()
-                .map(|(symbol, _)| symbol)
-                .filter(|s| is_declared(s) && !written.contains(s)),
-        );
-        let firsts: Vec<Expr> = kept.iter().map(|symbol| folded.initial.value(*symbol)).collect();
-        let checks = folded.initial.faults.iter().map(|fault| &fault.when);
-        kept.extend(Symbol::read_by(
-            firsts.iter().chain(checks).chain(self.initial_effects.exprs()),
-        ));
-
-        let mut changing = recipe.written_from_outside();
-        changing.extend(
-            written.intersection(&kept).chain(self.diffusion.iter().map(|(_, d)| &d.state)),
-        );
-        changing.retain(|symbol| !matches!(symbol, Symbol::Argument(_)));
-        changing.extend(kept.iter().filter(|symbol| recipe.role(**symbol) == Some(Role::State)));
-        self.shadowed = changing.difference(&essential).copied().collect();
-        self.changing = changing;
-        let homes: Vec<(Symbol, usize)> = (settings.iter().map(|(symbol, _)| *symbol))
-            .filter(|symbol| {
-                kept.contains(symbol)
-                    && !self.storage.contains_key(symbol)
-                    && !recipe.borrows(*symbol)
-            })
-            .map(|symbol| (symbol, self.bank_of(symbol)))
-            .collect();
-        for (symbol, bank) in homes {
-            self.add_column(symbol, bank);
-        }
-        if matches!(self.recipe.host, Host::Membrane | Host::Site(_)) {
-            self.storage.insert(
-                Symbol::Voltage,
-                Storage::Column(Column { bank: HOST, index: Forest::VALUE }),
-            );
-        }
-        essential
-    }
-
-    fn bank_of(&self, symbol: Symbol) -> usize {
-        let with_ions =
-            self.recipe.owner(symbol).is_none_or(|(member, _)| is_ion(&member.mechanism));
-        if with_ions && matches!(self.recipe.host, Host::Membrane) { IONS } else { OWN }
-    }
-
-    fn add_column(&mut self, symbol: Symbol, bank: usize) -> Column {
-        let column = Column { bank, index: self.columns[bank] };
-        self.columns[bank] += 1;
-        self.storage.insert(symbol, Storage::Column(column));
-        column
     }
 
     fn compile_kernels(

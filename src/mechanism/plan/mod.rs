@@ -8,7 +8,9 @@
 mod analysis;
 mod compile;
 mod currents;
+mod folding;
 mod hoist;
+mod layout;
 mod phases;
 mod reading;
 mod reception;
