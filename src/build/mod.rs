@@ -65,11 +65,14 @@ pub fn build(model: &Model, setup: Setup) -> Result<Built> {
         tiles.push(world.spawn(bundle).id());
     }
     world.insert_resource(clock);
-    world.insert_resource(Workers { isa: setup.isa, threads: 1, tiles: tiles.len() });
+
     world.insert_resource(Failures::new(setup.tolerant));
     world.insert_resource(Spikes { horizon, ..Spikes::default() });
     world.insert_resource(sources(model)?);
     let links = taps::links(&views(&world, &tiles), model)?;
+    let stride =
+        if links.0.is_empty() { longest_stride(&views(&world, &tiles), model, &clock) } else { 0 };
+    world.insert_resource(Workers { isa: setup.isa, threads: 1, tiles: tiles.len(), stride });
     world.insert_resource(links);
     let instances = taps::attach(&mut world, &tiles, model)?;
     exact::attach(&mut world, &tiles, model);
@@ -142,6 +145,31 @@ pub fn check(world: &World, tiles: &[Entity], model: &Model) -> Result<()> {
         )
     });
     Err(error.context(format_args!("at {time} ms{}", place.unwrap_or_default())))
+}
+
+/// For how many steps no spike can reach a tile that is not already on its way.
+fn longest_stride(tiles: &[TileRefItem], model: &Model, clock: &Clock) -> u64 {
+    const LONGEST: u64 = 200;
+    if tiles.iter().any(|tile| tile.synapses.inbox.tracks.is_some()) {
+        return 0;
+    }
+    let wirings = tiles.iter().flat_map(|tile| &tile.synapses.inbox.wirings);
+    let steps = wirings.filter(|wiring| model.projections[wiring.projection].drive.is_none()).map(
+        |wiring| {
+            let different =
+                if model.projections[wiring.projection].delay.expr.as_constant().is_some() {
+                    1
+                } else {
+                    wiring.len()
+                };
+            clock.step_before(
+                (0..different).map(|k| wiring.delay(k, clock)).fold(f64::MAX, f64::min),
+            )
+        },
+    );
+    // An artificial cell's spike is up to half a step older than the step that finds it.
+    let early = u64::from(model.populations.iter().any(|population| population.is_artificial()));
+    steps.map(|steps| steps.saturating_sub(early).max(1)).fold(LONGEST, u64::min)
 }
 
 /// The key of one of the streams of whatever has `key`.

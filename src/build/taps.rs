@@ -71,9 +71,11 @@ pub(super) fn attach(
             }
         });
     }
+    let has_weights = shares.iter().any(|share| !share.weight_taps.is_empty());
     for (entity, share) in entities.iter().zip(shares) {
         install(world.entity_mut(*entity), share);
     }
+    records.reads_weights = has_weights;
     world.insert_resource(records);
     Ok(instances)
 }

@@ -87,12 +87,14 @@ impl Clock {
 
     /// The step boundary nearest to `time`; half way goes to the earlier one, as in NEURON.
     pub(crate) fn nearest_step(&self, time: f64) -> u64 {
-        (time / self.dt - 0.5 - Self::SLACK).ceil() as u64
+        // As `ceil`, which plain x86-64 has no instruction for.
+        let steps = time / self.dt - 0.5 - Self::SLACK;
+        (steps as u64).saturating_add(u64::from((steps as u64 as f64) < steps))
     }
 
     /// The last step boundary that is not after `time`.
     pub(crate) fn step_before(&self, time: f64) -> u64 {
-        (time / self.dt + Self::SLACK).floor() as u64
+        (time / self.dt + Self::SLACK) as u64
     }
 
     /// In steps: forgives the rounding in sums of times.

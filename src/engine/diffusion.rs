@@ -4,7 +4,7 @@ use bevy_ecs::prelude::Query;
 
 use super::tile::Ions;
 use super::workers::Context;
-use crate::kernel::{Columns, Forest};
+use crate::kernel::{Columns, Forest, InstructionSet};
 
 /// A compartment in which a species diffuses.
 pub struct Neighbour {
@@ -54,19 +54,23 @@ pub(super) fn diffuse(context: Context, mut tiles: Query<&mut Ions>) {
     if tiles.iter().all(|ions| ions.diffusers.is_empty()) {
         return;
     }
-    context.workers.for_each(&mut tiles, |mut ions| {
-        let Ions { banks, diffusers } = &mut *ions;
+    context.workers.for_each(&mut tiles, |mut ions| ions.diffuse(context.workers.isa));
+}
+
+impl Ions {
+    pub(super) fn diffuse(&mut self, isa: InstructionSet) {
+        let Self { banks, diffusers } = self;
         for Diffuser { forest, columns, homes } in diffusers {
             let values = columns.column_mut(Forest::VALUE);
             for (node, (patch, column, row)) in homes.iter() {
                 values[*node] = banks[*patch].column(*column)[*row];
             }
             // The matrix is diagonally dominant, so finite values stay finite.
-            forest.solve(context.workers.isa, columns);
+            forest.solve(isa, columns);
             let values = columns.column(Forest::VALUE);
             for (node, (patch, column, row)) in homes.iter() {
                 banks[*patch].column_mut(*column)[*row] = values[*node];
             }
         }
-    });
+    }
 }

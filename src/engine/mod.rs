@@ -12,6 +12,7 @@ mod links;
 mod probes;
 mod schedule;
 mod stages;
+mod stride;
 mod tile;
 mod workers;
 
@@ -25,6 +26,7 @@ pub use events::{
 pub use exact::{Equations, Tracks};
 pub use links::Links;
 pub use probes::{Probes, Rate, Records, Tap, WeightTap};
-pub use schedule::{Around, Exchange, Stage, Step, Turn, initialise, step_schedule};
+pub use schedule::{Around, Exchange, Stage, Step, Turn, initialise};
+pub use stride::{install_schedules, take_steps};
 pub use tile::{Channels, Compartments, Devices, Group, Ions, Patch, Points, Synapses, Tile};
 pub use workers::{Failure, Failures, Workers};

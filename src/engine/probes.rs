@@ -8,7 +8,7 @@ use super::access::{GroupId, Reader, TileRef, TileRefItem};
 use super::clock::Clock;
 use super::events::{Sources, Spike, Spikes};
 use super::tile::{Compartments, Points, Synapses, Tile};
-use super::workers::{Context, NOT_FINITE_HELP};
+use super::workers::{Context, NOT_FINITE_HELP, Now};
 use crate::error::Error;
 use crate::kernel::{Forest, InstructionSet, Thresholds, for_each_nonzero};
 use crate::mechanism::{Kind, Output, Symbol};
@@ -25,7 +25,7 @@ pub struct Probes {
     pub(crate) weight_taps: Vec<WeightTap>,
     /// Sent in this step.
     pub(crate) fired: Vec<Spike>,
-    /// One per tap, then one per weight tap.
+    /// For each sample that is not yet in the records: one per tap, then one per weight tap.
     pub(crate) sums: Vec<f64>,
 }
 
@@ -63,6 +63,7 @@ pub struct Records {
     /// Steps from one sample to the next.
     pub every: u64,
     pub rates: Vec<Rate>,
+    pub reads_weights: bool,
     /// If not, only `latest` is kept, so that a host that never collects does not fill its memory.
     pub keeping: bool,
     pub latest: Vec<f64>,
@@ -119,8 +120,7 @@ impl Probes {
         }
     }
 
-    fn sample(&mut self, tile: &TileRefItem, clock: &Clock) {
-        self.sums.clear();
+    pub(super) fn sample(&mut self, tile: &TileRefItem, clock: &Clock) {
         for Tap { source, rows, weights, .. } in &mut self.taps {
             let weighted = rows.iter().map(|row| *row as usize).zip(weights.iter().cycle());
             self.sums.push(match source {
@@ -163,22 +163,8 @@ pub(super) fn collect_spikes(
             spikes.latest.extend(probes.fired.drain(..).chain(synapses.inbox.fired.drain(..)));
         }
     }
-    let Spikes { latest, outgoing, from_sources, held, horizon, .. } = &mut *spikes;
-    latest.sort_by_key(|spike| spike.source);
-    if *held || *horizon > 0 {
-        outgoing.extend(&*latest);
-    }
-    sources.emit(&clock, from_sources);
-    for spike in latest.iter().filter(|spike| spike.is_action_potential) {
-        if records.keeping {
-            records.spikes.push((spike.time, spike.source));
-        }
-        for rate in &mut records.rates {
-            let range =
-                rate.cells.get(rate.cells.partition_point(|range| range.end <= spike.source));
-            rate.count += f64::from(range.is_some_and(|range| range.contains(&spike.source)));
-        }
-    }
+    spikes.latest.sort_by_key(|spike| spike.source);
+    records.pass_on(&mut spikes, &mut sources, &clock);
 }
 
 pub(super) fn sample(
@@ -187,7 +173,7 @@ pub(super) fn sample(
     mut records: ResMut<Records>,
 ) {
     let clock = *context.clock;
-    if records.names.is_empty() || !clock.steps.is_multiple_of(records.every) {
+    if !records.is_due(&clock) || context.must_stop() {
         return;
     }
     let reads: usize =
@@ -196,33 +182,68 @@ pub(super) fn sample(
     if reads < READS_WORTH_SHARING {
         workers.threads = 1;
     }
-    workers.for_each(&mut tiles, |(tile, mut probes)| probes.sample(&tile, &clock));
-
-    let Records { names, rates, keeping, latest, rows, .. } = &mut *records;
-    latest.clear();
-    latest.resize(names.len(), 0.0);
-    let mut add = |probes: &Probes| {
-        let columns = probes.taps.iter().map(|tap| tap.column);
-        let columns = columns.chain(probes.weight_taps.iter().map(|tap| tap.column));
-        columns.zip(&probes.sums).for_each(|(column, sum)| latest[column] += sum);
-    };
+    workers.for_each(&mut tiles, |(tile, mut probes)| {
+        probes.sums.clear();
+        probes.sample(&tile, &clock);
+    });
     // Sums must be taken in the order of the tiles, whatever a host has done to their entities.
-    if tiles.iter().is_sorted_by_key(|(item, _)| item.tile.index) {
-        tiles.iter().for_each(|(_, probes)| add(probes));
-    } else {
-        let mut sorted: Vec<_> = tiles.iter().collect();
-        sorted.sort_by_key(|(item, _)| item.tile.index);
-        sorted.into_iter().for_each(|(_, probes)| add(probes));
+    let mut sorted: Vec<_> = tiles.iter().collect();
+    sorted.sort_by_key(|(item, _)| item.tile.index);
+    records.add_row(context.now(), sorted.into_iter().map(|(_, probes)| probes), 0);
+}
+
+impl Records {
+    pub(super) fn is_due(&self, clock: &Clock) -> bool {
+        !self.names.is_empty() && clock.steps.is_multiple_of(self.every)
     }
-    for rate in rates {
-        latest[rate.column] = rate.scale * std::mem::take(&mut rate.count);
+
+    /// Records the latest spikes, and readies them and those of the spike sources for sending.
+    pub(super) fn pass_on(&mut self, spikes: &mut Spikes, sources: &mut Sources, clock: &Clock) {
+        let Spikes { latest, outgoing, from_sources, held, horizon, .. } = spikes;
+        if *held || *horizon > 0 {
+            outgoing.extend(&*latest);
+        }
+        sources.emit(clock, from_sources);
+        for spike in latest.iter().filter(|spike| spike.is_action_potential) {
+            if self.keeping {
+                self.spikes.push((spike.time, spike.source));
+            }
+            for rate in &mut self.rates {
+                let range =
+                    rate.cells.get(rate.cells.partition_point(|range| range.end <= spike.source));
+                rate.count += f64::from(range.is_some_and(|range| range.contains(&spike.source)));
+            }
+        }
     }
-    if let Some((name, value)) = names.iter().zip(&*latest).find(|(_, value)| !value.is_finite()) {
-        let error = Error::new(format!("the probe `{name}` reads {value}"));
-        context.fail(clock.time_ms(), None, error.with_help(NOT_FINITE_HELP));
-    }
-    if *keeping && !context.must_stop() {
-        rows.push(clock.time_ms());
-        rows.extend(&*latest);
+
+    /// Adds up the tiles' shares of one of their waiting samples.
+    pub(super) fn add_row<'a>(
+        &mut self,
+        now: Now,
+        tiles: impl Iterator<Item = &'a Probes>,
+        sample: usize,
+    ) {
+        let Self { names, rates, keeping, latest, rows, .. } = self;
+        latest.clear();
+        latest.resize(names.len(), 0.0);
+        for Probes { taps, weight_taps, sums, .. } in tiles {
+            let columns =
+                taps.iter().map(|tap| tap.column).chain(weight_taps.iter().map(|tap| tap.column));
+            let own = &sums[sample * (taps.len() + weight_taps.len())..];
+            columns.zip(own).for_each(|(column, sum)| latest[column] += sum);
+        }
+        for rate in rates {
+            latest[rate.column] = rate.scale * std::mem::take(&mut rate.count);
+        }
+        if let Some((name, value)) =
+            names.iter().zip(&*latest).find(|(_, value)| !value.is_finite())
+        {
+            let error = Error::new(format!("the probe `{name}` reads {value}"));
+            now.fail(now.clock.time_ms(), None, error.with_help(NOT_FINITE_HELP));
+        }
+        if *keeping && !now.failures.has_stopped(now.clock) {
+            rows.push(now.clock.time_ms());
+            rows.extend(&*latest);
+        }
     }
 }

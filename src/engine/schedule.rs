@@ -80,7 +80,7 @@ pub struct Turn(pub Stage);
 #[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Exchange;
 
-fn strict(mut schedule: Schedule) -> Schedule {
+pub(super) fn strict(mut schedule: Schedule) -> Schedule {
     // The tiles are the parallel work; the stages themselves follow one another.
     schedule.set_executor(SingleThreadedExecutor::new());
     let settings =
@@ -89,7 +89,7 @@ fn strict(mut schedule: Schedule) -> Schedule {
     schedule
 }
 
-pub fn step_schedule(policy: Policy) -> Schedule {
+pub(super) fn step_schedule(policy: Policy) -> Schedule {
     let mut schedule = strict(Schedule::new(Step));
     for stage in Stage::order(policy).iter().copied() {
         schedule.configure_sets(

@@ -1,6 +1,5 @@
 //! Running kernels over tiles, on one thread or several, and noting what goes wrong.
 
-use std::cell::Cell;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -15,8 +14,10 @@ use crate::error::Error;
 use crate::kernel::{Bank, InstructionSet, share, team_size};
 use crate::mechanism::plan::{Kernel, Plan};
 
-/// Work below this many cycles a step is not worth handing to another thread.
-const CYCLES_WORTH_SHARING: usize = 10_000;
+/// One patch is cut into parts for several threads only if each part has this many cycles a step:
+/// for meeting, for each column whose border the threads' prefetchers fight over, and for each
+/// row whose voltage and currents change cores.
+const SHARING_CYCLES: [usize; 3] = [15_000, 1_500, 15];
 
 #[derive(Resource, Clone, Copy, Debug)]
 pub struct Workers {
@@ -24,6 +25,8 @@ pub struct Workers {
     /// Above 1 only while the steps run under [`crate::kernel::lead`], in a pool of this size.
     pub threads: usize,
     pub tiles: usize,
+    /// How many steps a tile can take without hearing from the others; 0 if not even one.
+    pub stride: u64,
 }
 
 impl Workers {
@@ -35,30 +38,19 @@ impl Workers {
     ) where
         for<'w, 's> QueryItem<'w, 's, D>: Send,
     {
-        if self.tiles == 1 {
+        // With few tiles for the threads, each tile's kernels are shared out instead.
+        if self.threads == 1 || 2 * self.tiles <= self.threads {
             return query.iter_mut().for_each(work);
         }
-        // With few tiles for the threads, each tile's kernels are shared out instead.
-        let parts = if 2 * self.tiles <= self.threads { 1 } else { self.threads.min(self.tiles) };
-        let items: Vec<_> = query.iter_mut().map(|item| Slot(Mutex::new(Some(item)))).collect();
+        let (mut items, parts) = (query.iter_mut(), self.threads.min(self.tiles));
+        let count = |part: usize| self.tiles * (part + 1) / parts - self.tiles * part / parts;
+        let shares: Vec<Mutex<Vec<_>>> =
+            (0..parts).map(|part| Mutex::new(items.by_ref().take(count(part)).collect())).collect();
         share(parts, &|part| {
-            let own = &items[items.len() * part / parts..items.len() * (part + 1) / parts];
-            let take = |slot: &Slot<_>| slot.0.lock().ok()?.take();
-            // Going back and forth starts each stage with the tiles that are still in the cache.
-            match BACKWARDS.replace(!BACKWARDS.get()) {
-                true => own.iter().rev().filter_map(take).for_each(&work),
-                false => own.iter().filter_map(take).for_each(&work),
-            }
+            let own = shares[part].lock().map(|mut own| std::mem::take(&mut *own));
+            own.into_iter().flatten().for_each(&work);
         });
     }
-}
-
-/// On a cache line of its own, so that threads that take neighbouring items don't meet.
-#[repr(align(64))]
-struct Slot<T>(Mutex<Option<T>>);
-
-thread_local! {
-    static BACKWARDS: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Why a run must stop.
@@ -66,13 +58,13 @@ thread_local! {
 pub struct Failure {
     /// The time that the failed step leads to, in ms.
     pub time: f64,
-    /// The order of the stage that failed: a later one sees only the consequences.
-    turn: u64,
+    /// How many steps were complete.
+    steps: u64,
     pub at: Option<Address>,
     pub error: Error,
 }
 
-/// The first failure; among simultaneous ones, that with the lowest address.
+/// The first failure; of those in one step, the first in the lowest tile.
 #[derive(Resource, Default)]
 pub struct Failures {
     any: AtomicBool,
@@ -94,13 +86,28 @@ impl Failures {
         self.first.lock().ok()?.clone()
     }
 
+    /// Whether a step that is complete by `clock` has failed.
+    pub(super) fn is_behind(&self, clock: &Clock) -> bool {
+        self.must_stop() && self.first().is_some_and(|first| first.steps < clock.steps)
+    }
+
+    /// The same, or else a probe has failed at this very time.
+    pub(super) fn has_stopped(&self, clock: &Clock) -> bool {
+        self.must_stop() && self.first().is_some_and(|first| first.order() <= (clock.steps, None))
+    }
+
     fn report(&self, failure: Failure) {
         let Ok(mut first) = self.first.lock() else { return };
-        let sooner = |old: &Failure| old.turn == failure.turn && failure.at < old.at;
-        if first.as_ref().is_none_or(sooner) {
+        if first.as_ref().is_none_or(|old| failure.order() < old.order()) {
             *first = Some(failure);
         }
         self.any.store(true, Ordering::Relaxed);
+    }
+}
+
+impl Failure {
+    fn order(&self) -> (u64, Option<usize>) {
+        (self.steps, self.at.map(|at| at.tile))
     }
 }
 
@@ -110,16 +117,33 @@ pub struct Context<'w> {
     pub workers: Res<'w, Workers>,
     pub clock: Res<'w, Clock>,
     failures: Res<'w, Failures>,
-    ticks: bevy_ecs::system::SystemChangeTick,
+}
+
+/// What the work on one tile needs beside the tile.
+#[derive(Clone, Copy)]
+pub struct Now<'a> {
+    pub isa: InstructionSet,
+    pub clock: &'a Clock,
+    pub failures: &'a Failures,
 }
 
 impl Context<'_> {
+    pub fn now(&self) -> Now<'_> {
+        Now { isa: self.workers.isa, clock: &self.clock, failures: &self.failures }
+    }
+
     pub fn fail(&self, time: f64, at: Option<Address>, error: Error) {
-        self.failures.report(Failure { time, turn: self.ticks.this_run().get().into(), at, error });
+        self.now().fail(time, at, error);
     }
 
     pub fn must_stop(&self) -> bool {
         self.failures.must_stop()
+    }
+}
+
+impl Now<'_> {
+    pub fn fail(&self, time: f64, at: Option<Address>, error: Error) {
+        self.failures.report(Failure { time, steps: self.clock.steps, at, error });
     }
 
     /// Runs the kernel that `choose` picks from the loan's plan.
@@ -132,7 +156,7 @@ impl Context<'_> {
         moment: Moment,
     ) {
         let Loan { plan, watched, rows, mut banks } = loan;
-        let (kernel, isa) = (choose(plan), self.workers.isa);
+        let (kernel, isa) = (choose(plan), self.isa);
         if kernel.is_empty() {
             return;
         }
@@ -145,7 +169,11 @@ impl Context<'_> {
         // All of a plan's kernels are cut alike, so that each thread keeps to its own rows.
         let parts = match team_size() {
             1 => 1,
-            threads => threads.min(plan.cycles(rows) / CYCLES_WORTH_SHARING),
+            threads => {
+                let [meeting, per_column, per_row] = SHARING_CYCLES;
+                let gained = plan.cycles(rows).saturating_sub(2 * per_row * rows);
+                threads.min(gained / (meeting + per_column * (plan.columns[0] + plan.columns[1])))
+            }
         };
         let lent = banks.each_mut().map(Bank::reborrow);
         let Some(stop) = kernel.tape.run_shared(isa, lent, rows, time, parts) else {

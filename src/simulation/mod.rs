@@ -22,7 +22,7 @@ pub use state::{Unmatched, Variable};
 pub use values::Values;
 
 use crate::build::{self, Built, Setup};
-use crate::engine::{Clock, Failures, Records, Step, Workers, step_schedule};
+use crate::engine::{Clock, Records, Workers, install_schedules, take_steps};
 use crate::error::{Error, Result, Warning};
 use crate::model::Model;
 use crate::scene::Scene;
@@ -122,7 +122,7 @@ impl Prepared {
             (model.settings.conditions.policy, world.remove_resource::<Installed>());
         if earlier.as_ref().is_none_or(|earlier| earlier.model.settings.conditions.policy != policy)
         {
-            world.add_schedule(step_schedule(policy));
+            install_schedules(world, policy);
             world.insert_resource(staging::Staging::default());
         }
         for tile in earlier.iter().flat_map(|earlier| &earlier.tiles) {
@@ -236,30 +236,9 @@ impl<W: BorrowMut<World>> Simulation<W> {
         let (pool, threads) = (self.installed().pool.clone(), self.threads());
         let world: &mut World = self.world.borrow_mut();
         world.resource_mut::<Workers>().threads = threads;
-        let mut steps = || {
-            world.schedule_scope(Step, |world, schedule| {
-                if let Err(why) = schedule.initialize(world) {
-                    let error = Error::new(format!(
-                        "the systems of a step can't be ordered: {}",
-                        why.to_string(schedule.graph(), world)
-                    ));
-                    return Err(error.with_help(
-                        "put each system before or after a stage, and chain those that share data",
-                    ));
-                }
-                for _ in 0..times {
-                    if world.resource::<Failures>().must_stop() {
-                        break;
-                    }
-                    schedule.run(world);
-                }
-                Ok(())
-            })
-        };
-        // Inside the pool a stage takes a microsecond to share out; from outside, a hundred.
         let outcome = match pool {
-            Some(pool) => crate::kernel::lead(&pool, steps),
-            None => steps(),
+            Some(pool) => crate::kernel::lead(&pool, || take_steps(world, times)),
+            None => take_steps(world, times),
         };
         self.world_mut().resource_mut::<Workers>().threads = 1;
         outcome.and_then(|()| self.check())

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use rustc_hash::FxHashMap;
 
 use super::{Inbox, Spike, Target, Wiring};
-use crate::engine::workers::{Context, NOT_FINITE_HELP};
+use crate::engine::workers::{NOT_FINITE_HELP, Now};
 use crate::engine::{Address, Compartments, Group, GroupId, Ions, Tile};
 use crate::error::Error;
 use crate::expr::{Evaluator, Expr};
@@ -117,15 +117,15 @@ impl Inbox {
 }
 
 /// What a receiver can reach in its tile.
-pub(super) struct Desk<'a, 'w> {
-    pub context: &'a Context<'w>,
+pub(super) struct Desk<'a> {
+    pub context: Now<'a>,
     pub tile: &'a Tile,
     pub compartments: &'a Compartments,
     pub ions: &'a Ions,
     pub groups: &'a mut [Group],
 }
 
-impl Desk<'_, '_> {
+impl Desk<'_> {
     pub fn handle(&mut self, inbox: &mut Inbox, until: f64) {
         let Inbox { wirings, agenda, interpreters, fired, .. } = inbox;
         let before = agenda.added;

@@ -26,7 +26,7 @@ pub use wiring::{Connections, Target, Wiring};
 
 use super::clock::Clock;
 use super::tile::{Compartments, Ions, Points, Synapses, Tile};
-use super::workers::Context;
+use super::workers::{Context, Now};
 
 /// Fewer pairs of a spike and a tile than this are not worth waking other threads for.
 const LOOKUPS_WORTH_SHARING: usize = 1_000;
@@ -115,15 +115,30 @@ pub(super) fn deliver(context: Context, mut tiles: Receivers) {
     if work < DELIVERIES_WORTH_SHARING {
         workers.threads = 1;
     }
-    let until = context.clock.time_ms() + (0.5 + Clock::SLACK) * context.clock.dt_ms();
     workers.for_each(&mut tiles, |(tile, compartments, ions, mut synapses, mut points)| {
-        let Synapses { groups, inbox } = &mut *synapses;
-        inbox.arrive(&context.clock, groups, &mut points.groups);
-        inbox.drive(&context.clock, groups, &mut points.groups);
-        let mut desk = handler::Desk { context: &context, tile, compartments, ions, groups };
-        desk.check_watches(inbox);
-        desk.handle(inbox, until);
+        deliver_to(context.now(), (tile, compartments, ions), &mut synapses, &mut points);
     });
+}
+
+pub(super) fn deliver_to(
+    now: Now,
+    (tile, compartments, ions): (&Tile, &Compartments, &Ions),
+    synapses: &mut Synapses,
+    points: &mut Points,
+) {
+    let Synapses { groups, inbox } = synapses;
+    inbox.arrive(now.clock, groups, &mut points.groups);
+    inbox.drive(now.clock, groups, &mut points.groups);
+    let mut desk = handler::Desk { context: now, tile, compartments, ions, groups };
+    desk.check_watches(inbox);
+    desk.handle(inbox, now.clock.time_ms() + (0.5 + Clock::SLACK) * now.clock.dt_ms());
+}
+
+impl Inbox {
+    /// Whether nothing can ever reach the tile.
+    pub(super) fn is_idle(&self) -> bool {
+        self.wirings.is_empty() && self.interpreters.is_empty()
+    }
 }
 
 /// Between steps, handles the events whose own time has come, without waiting for the next step.
@@ -135,7 +150,8 @@ pub fn deliver_overdue(context: Context, mut tiles: Receivers) {
             continue;
         }
         inbox.arrive(&context.clock, groups, &mut points.groups);
-        handler::Desk { context: &context, tile, compartments, ions, groups }.handle(inbox, until);
+        handler::Desk { context: context.now(), tile, compartments, ions, groups }
+            .handle(inbox, until);
     }
 }
 
@@ -143,7 +159,7 @@ pub fn deliver_overdue(context: Context, mut tiles: Receivers) {
 pub(super) fn send_first_events(context: Context, mut tiles: Receivers) {
     for (tile, compartments, ions, mut synapses, _) in &mut tiles {
         let Synapses { groups, inbox } = &mut *synapses;
-        handler::Desk { context: &context, tile, compartments, ions, groups }
+        handler::Desk { context: context.now(), tile, compartments, ions, groups }
             .send_first_events(inbox);
     }
 }
@@ -151,7 +167,7 @@ pub(super) fn send_first_events(context: Context, mut tiles: Receivers) {
 pub(super) fn initialise_connections(context: Context, mut tiles: Receivers) {
     for (tile, compartments, ions, mut synapses, _) in &mut tiles {
         let Synapses { groups, inbox } = &mut *synapses;
-        let mut desk = handler::Desk { context: &context, tile, compartments, ions, groups };
+        let mut desk = handler::Desk { context: context.now(), tile, compartments, ions, groups };
         desk.initialise_connections(inbox);
         desk.handle(inbox, 0.0);
     }
