@@ -85,10 +85,12 @@ pub(super) fn deal(model: &Model, owns: &dyn Fn(u32) -> bool) -> Result<(Vec<Vec
             .flat_map(|(p, cost)| (p.first..p.first + p.count).map(move |cell| (cell, cost)));
         all.filter(|(cell, _)| owns(*cell) && !model.is_removed(*cell))
     };
-    let (cycles, bytes) =
-        cells().fold((0.0, 0.0), |sum, (_, cost)| (sum.0 + cost.cycles, sum.1 + cost.bytes));
-    let wanted =
-        (cycles / LEAST_CYCLES).min((bytes / CACHE_BYTES).max(EARLY_TILES)).max(1.0) as usize;
+    let total = |part: fn(&Cost) -> f64| cells().map(|(_, cost)| part(cost)).sum::<f64>();
+    let (cycles, bytes) = (total(|cost| cost.cycles), total(|cost| cost.bytes));
+    // Each tile looks each spike up, so where connections are the work, tiles are better few.
+    let is_network = total(|cost| cost.connections) * CONNECTION_CYCLES > cycles / 4.0;
+    let early = if is_network { EARLY_TILES / 2.0 } else { EARLY_TILES };
+    let wanted = (cycles / LEAST_CYCLES).min((bytes / CACHE_BYTES).max(early)).max(1.0) as usize;
     // Such counts divide evenly among the usual numbers of threads.
     let count = if wanted < 16 { 1 << wanted.ilog2() } else { wanted.next_multiple_of(16) };
     let (mut shares, mut before) = (vec![Vec::new(); count], 0.0);

@@ -55,27 +55,21 @@ pub fn build(model: &Model, setup: Setup) -> Result<Built> {
     let mut horizon = 0;
     for (index, cells) in shares.iter().enumerate() {
         let bundle = draft::Draft::make(model, index, cells, &clock)?;
-        horizon = bundle
-            .5
-            .inbox
-            .wirings
-            .iter()
-            .map(|wiring| wiring.horizon(&clock))
-            .fold(horizon, u64::max);
+        let (.., Synapses { inbox, .. }, _, _) = &bundle;
+        horizon = inbox.wirings.iter().map(|wiring| wiring.horizon(&clock)).fold(horizon, u64::max);
         tiles.push(world.spawn(bundle).id());
     }
     world.insert_resource(clock);
-
     world.insert_resource(Failures::new(setup.tolerant));
     world.insert_resource(Spikes { horizon, ..Spikes::default() });
     world.insert_resource(sources(model)?);
     let links = taps::links(&views(&world, &tiles), model)?;
-    let stride =
-        if links.0.is_empty() { longest_stride(&views(&world, &tiles), model, &clock) } else { 0 };
-    world.insert_resource(Workers { isa: setup.isa, threads: 1, tiles: tiles.len(), stride });
+    let is_coupled = !links.0.is_empty();
     world.insert_resource(links);
     let instances = taps::attach(&mut world, &tiles, model)?;
     exact::attach(&mut world, &tiles, model);
+    let stride = if is_coupled { 0 } else { longest_stride(&views(&world, &tiles), model, &clock) };
+    world.insert_resource(Workers { isa: setup.isa, threads: 1, tiles: tiles.len(), stride });
     engine::initialise(&mut world);
     check(&world, &tiles, model)?;
     diffusers::attach(&mut world, &tiles, model)?;

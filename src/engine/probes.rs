@@ -156,15 +156,15 @@ pub(super) fn collect_spikes(
     mut spikes: ResMut<Spikes>,
     mut records: ResMut<Records>,
 ) {
-    spikes.latest.clear();
+    let mut latest = Vec::new();
     for (mut probes, mut synapses) in &mut tiles {
         // Looking first leaves the cache lines with the threads that own them.
         if !probes.fired.is_empty() || !synapses.inbox.fired.is_empty() {
-            spikes.latest.extend(probes.fired.drain(..).chain(synapses.inbox.fired.drain(..)));
+            latest.extend(probes.fired.drain(..).chain(synapses.inbox.fired.drain(..)));
         }
     }
-    spikes.latest.sort_by_key(|spike| spike.source);
-    records.pass_on(&mut spikes, &mut sources, &clock);
+    latest.sort_by_key(|spike| spike.source);
+    records.pass_on(&latest, &mut spikes, &mut sources, &clock);
 }
 
 pub(super) fn sample(
@@ -198,10 +198,16 @@ impl Records {
     }
 
     /// Records the latest spikes, and readies them and those of the spike sources for sending.
-    pub(super) fn pass_on(&mut self, spikes: &mut Spikes, sources: &mut Sources, clock: &Clock) {
-        let Spikes { latest, outgoing, from_sources, held, horizon, .. } = spikes;
+    pub(super) fn pass_on(
+        &mut self,
+        latest: &[Spike],
+        spikes: &mut Spikes,
+        sources: &mut Sources,
+        clock: &Clock,
+    ) {
+        let Spikes { outgoing, from_sources, held, horizon, .. } = spikes;
         if *held || *horizon > 0 {
-            outgoing.extend(&*latest);
+            outgoing.extend(latest);
         }
         sources.emit(clock, from_sources);
         for spike in latest.iter().filter(|spike| spike.is_action_potential) {

@@ -4,6 +4,8 @@
 //! time a tile can stay in its core's cache, and threads need not meet. The stages do the same to
 //! it in the same order, so the bits are those of the [`Step`] schedule.
 
+use std::mem::take;
+
 use bevy_ecs::prelude::*;
 use bevy_ecs::schedule::ScheduleLabel;
 
@@ -149,16 +151,14 @@ fn catch_up(
     tiles.sort_unstable_by_key(|(tile, ..)| tile.index);
     let mut fired = Vec::new();
     for (_, probes, synapses) in &mut tiles {
-        fired.extend(probes.fired.drain(..).chain(synapses.inbox.fired.drain(..)));
+        fired.extend(take(&mut probes.fired).into_iter().chain(take(&mut synapses.inbox.fired)));
     }
-    fired.sort_by_key(|spike| (spike.step, spike.source));
+    fired.sort_unstable_by_key(|spike| (spike.step, spike.source, spike.time.to_bits()));
     let (mut later, mut samples) = (&fired[..], 0);
     for _ in 0..pace.steps {
         clock.advance();
         let own = later.split_off(..later.partition_point(|spike| spike.step <= clock.steps));
-        spikes.latest.clear();
-        spikes.latest.extend(own.unwrap_or_default());
-        records.pass_on(&mut spikes, &mut sources, &clock);
+        records.pass_on(own.unwrap_or_default(), &mut spikes, &mut sources, &clock);
         if records.is_due(&clock) && !failures.is_behind(&clock) {
             let now = Now { isa: workers.isa, clock: &clock, failures: &failures };
             records.add_row(now, tiles.iter().map(|(_, probes, _)| &**probes), samples);

@@ -10,6 +10,9 @@ use super::{Plasticity, Spike, Target, Wiring};
 use crate::engine::{Clock, Group, Tracks};
 use crate::kernel::{add_at, prefetch};
 
+/// Connections are asked from memory this many arrivals before they are served.
+const PREFETCHED_ARRIVALS: usize = 6;
+
 /// A spike that reaches some neighbouring connections of a wiring.
 #[derive(Clone)]
 pub(super) struct Arrival {
@@ -124,7 +127,7 @@ impl Inbox {
             arrival.connections.start as usize..arrival.connections.end as usize
         };
         for (position, arrival) in calendar[today].iter().enumerate() {
-            if let Some(soon) = calendar[today].get(position + 2) {
+            if let Some(soon) = calendar[today].get(position + PREFETCHED_ARRIVALS) {
                 prefetch(&wirings[soon.wiring as usize].rows[span(soon)]);
             }
             let wiring = &mut wirings[arrival.wiring as usize];

@@ -56,8 +56,6 @@ impl Spike {
 
 #[derive(Resource, Default)]
 pub struct Spikes {
-    /// What this process's cells sent in the last step, by sender.
-    pub latest: Vec<Spike>,
     /// What cells have sent that is not yet on its way.
     pub outgoing: Vec<Spike>,
     /// Likewise from the spike sources, which every process computes for itself.

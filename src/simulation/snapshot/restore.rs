@@ -180,7 +180,7 @@ impl Snapshot {
         }
         if has_past {
             let mut spikes = world.resource_mut::<Spikes>();
-            (spikes.history, spikes.latest) = (history.into(), Vec::new());
+            spikes.history = history.into();
         }
         let mut records = world.resource_mut::<Records>();
         if has_past {
