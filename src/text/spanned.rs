@@ -11,7 +11,7 @@ use std::marker::PhantomData;
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::de::{self, Deserialize, Deserializer, MapAccess, Visitor};
 
 use crate::error::{Error, Location, Source};
@@ -256,6 +256,17 @@ impl<T> Named<T> {
         match self.0.iter_mut().find(|(key, _)| *key == name) {
             Some(entry) => *entry = (name, value),
             None => self.0.push((name, value)),
+        }
+    }
+
+    /// As inserting each of `more`, in time that grows only with their number.
+    pub fn overlay(&mut self, more: Self) {
+        let known: FxHashMap<Text, usize> = self.names().cloned().zip(0..).collect();
+        for entry in more.0 {
+            match known.get(&entry.0) {
+                Some(position) => self.0[*position] = entry,
+                None => self.0.push(entry),
+            }
         }
     }
 

@@ -105,7 +105,7 @@ impl Table {
     }
 
     /// Case, and a unit in brackets, count only where they tell columns apart.
-    fn index_of(&self, name: &str) -> Result<usize> {
+    pub fn index_of(&self, name: &str) -> Result<usize> {
         let exact = self.names.iter().any(|own| own == name);
         let fits = |own: &str| {
             let bare = own.split(['(', '[']).next().unwrap_or(own).trim_end();
@@ -122,7 +122,7 @@ impl Table {
         Err(self.header_error(error))
     }
 
-    fn header_error(&self, error: Error) -> Error {
+    pub fn header_error(&self, error: Error) -> Error {
         error.at(self.header.clone().map_or_else(|| self.location(0), |at| self.source.at(at)))
     }
 }
