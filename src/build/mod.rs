@@ -8,6 +8,7 @@ mod exact;
 mod groups;
 mod lfp;
 mod locate;
+mod memory;
 mod taps;
 mod wire;
 
@@ -15,6 +16,7 @@ use bevy_ecs::prelude::*;
 
 pub use deal::{Cost, costs};
 pub use locate::{Found, locate, locate_connections};
+pub use memory::{Share, check_footprint, footprint};
 
 use crate::engine::{
     self, Channels, Clock, Compartments, Devices, Emitter, Failure, Failures, Ions, Links, Points,

@@ -1,9 +1,11 @@
 //! The command line: a thin front on the library, with one file per command.
 
+mod check;
 mod clamp;
 mod completions;
 mod list;
 mod morph;
+mod new;
 mod plot;
 mod run;
 mod scene_args;
@@ -25,6 +27,10 @@ struct Cli {
 enum Command {
     /// Simulate a scene and write its traces and spikes
     Run(run::Args),
+    /// Validate a scene, and print its cells, mechanisms, stage order and memory
+    Check(check::Args),
+    /// Write a starter scene that runs as it is
+    New(new::Args),
     /// Draw the traces and spikes of a finished run
     Plot(plot::Args),
     /// Measure and draw an SWC or Neurolucida ASC morphology
@@ -51,6 +57,8 @@ pub fn main() -> ExitCode {
 fn execute(command: Command) -> Result<()> {
     match command {
         Command::Run(args) => run::run(args),
+        Command::Check(args) => check::run(args),
+        Command::New(args) => new::run(args),
         Command::Plot(args) => plot::run(args),
         Command::Morph(args) => morph::run(args),
         Command::Clamp(args) => clamp::run(args),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::cable::Patches;
-use super::catalog::Catalog;
+use super::catalog::{Catalog, is_nmodl_ion_writer};
 use super::env::{Env, check_name};
 use super::overrides::rewritten;
 use super::placed::Request;
@@ -64,6 +64,7 @@ impl Model {
             cache,
             env,
             exact_events: exposure.exact_events,
+            imported_ion_writer: catalog.imported_ion_writer(),
         };
         for (name, cells) in &scene.cells {
             let population = Population::new(
@@ -79,6 +80,11 @@ impl Model {
         later.iter().try_for_each(|(path, value)| model.apply_setting(path, value))?;
         let mut patches = model.survey(&catalog)?;
         for (name, text) in &scene.probes {
+            if name.trim().is_empty() || name.contains(char::is_control) {
+                return Err(
+                    name.error("a probe's name heads a column, so it must be a line of text")
+                );
+            }
             let columns = model.parse_probe(name, text)?;
             model.probes.extend(columns);
         }
@@ -90,6 +96,7 @@ impl Model {
             .collect::<Result<_>>()?;
         model.check_probes()?;
         model.warn_of_shared_variables(&catalog);
+        model.warn_of_default_policy(&catalog);
         let number = |(name, index): &(String, u32)| {
             let population =
                 model.populations.iter().find(|population| population.name.as_str() == name)?;
@@ -116,6 +123,7 @@ impl Model {
 
     fn add_device(&mut self, device: &Device, catalog: &Catalog) -> Result<()> {
         let (name, set) = (&device.name.clone().unwrap_or_default(), &device.set);
+        self.warn_of_empty_window(name, set, catalog);
         match &device.kind {
             DeviceKind::Electrode { at, mechanism: used, curves } => {
                 let is_custom = device.word == "device";
@@ -143,6 +151,20 @@ impl Model {
             DeviceKind::SpikeTimes(listed) => self.add_spike_times(name, listed, set, catalog),
             DeviceKind::Poisson { count } => self.add_poisson(name, count.as_ref(), set),
             DeviceKind::PoissonDrive(drive) => self.add_drive(name, drive, set, catalog),
+        }
+    }
+
+    /// NEURON's electrodes take a duration where ours take the time to stop.
+    fn warn_of_empty_window(&self, name: &Text, set: &Named<Value>, catalog: &Catalog) {
+        let (Some(Value::One(start)), Some(Value::One(stop))) = (set.get("start"), set.get("stop"))
+        else {
+            return;
+        };
+        let time = |text| self.env.constant(text, "ms").unwrap_or(f64::NAN);
+        if time(stop) <= time(start) {
+            let report =
+                stop.error(format!("`{name}` is never on: it stops before it has started"));
+            catalog.warn(report.with_help("`stop` is a time, not a duration"));
         }
     }
 
@@ -231,6 +253,19 @@ impl Model {
         Ok(())
     }
 
+    /// Whoever brings such a file most likely expects the numbers that it gives in NEURON.
+    fn warn_of_default_policy(&self, catalog: &Catalog) {
+        let mut members = self.patches.iter().flat_map(|plan| &plan.recipe.members);
+        let writer = members.find(|member| is_nmodl_ion_writer(&member.mechanism));
+        let Some(member) = writer.filter(|_| catalog.scene.run.policy.is_none()) else { return };
+        let message = format!(
+            "`{}` writes a concentration, so IonsFirst is the policy that reproduces NEURON, but the default is {}",
+            member.mechanism.name, self.settings.conditions.policy
+        );
+        let help = "choose one: `run: (policy: IonsFirst)` in the scene, or `--policy IonsFirst`";
+        catalog.warn(Error::new(message).at(member.mechanism.origin.clone()).with_help(help));
+    }
+
     /// In NEURON such a variable carries one instance's value to the others.
     fn warn_of_shared_variables(&self, catalog: &Catalog) {
         for plan in &self.patches {
@@ -258,6 +293,10 @@ fn check_names(scene: &Scene) -> Result<()> {
         .chain(scene.connections.iter().map(|c| &c.name))
         .chain(scene.junctions.iter().map(|j| &j.name));
     let mut seen: FxHashMap<&str, &Text> = FxHashMap::default();
+    // The far side of a junction has a name too.
+    let junctions = scene.junctions.iter().filter_map(|junction| junction.name.as_ref());
+    let far_sides: Vec<_> = junctions.map(|name| (format!("{name}_to"), name)).collect();
+    seen.extend(far_sides.iter().map(|(far, name)| (far.as_str(), *name)));
     for name in scene.cells.names().chain(scene.synapses.names()).chain(others.flatten()) {
         check_name(name)?;
         let earlier = seen.insert(name, name);

@@ -4,8 +4,10 @@ use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, LazyLock};
 
+use rustc_hash::FxHashSet;
+
 use crate::error::{Error, Result, Source, Warning};
-use crate::mechanism::{Mechanism, library};
+use crate::mechanism::{Language, Mechanism, library};
 use crate::scene::Scene;
 use crate::text::{self, Table, Text};
 
@@ -18,6 +20,8 @@ pub struct Catalog<'a> {
     own: Vec<Arc<Mechanism>>,
     /// Files of imported folders that did not load. That matters only if one is used.
     refused: Vec<(PathBuf, Error)>,
+    /// A file that is imported twice, by whatever paths, counts once.
+    imported: FxHashSet<PathBuf>,
     pub warnings: RefCell<Vec<Warning>>,
     pub inputs: RefCell<Vec<PathBuf>>,
 }
@@ -29,6 +33,7 @@ impl<'a> Catalog<'a> {
             scene,
             own: Vec::new(),
             refused: Vec::new(),
+            imported: FxHashSet::default(),
             warnings: RefCell::default(),
             inputs,
         };
@@ -43,7 +48,8 @@ impl<'a> Catalog<'a> {
 
     fn import(&mut self, path: &Path) -> Result<()> {
         if !path.is_dir() {
-            self.own.extend(self.scene.cache.mechanisms(path)?);
+            let mechanisms = self.scene.cache.mechanisms(path)?;
+            self.admit(path, mechanisms);
             return Ok(());
         }
         let entries = path.read_dir().map_err(|why| Error::io("read", path, why))?;
@@ -56,15 +62,26 @@ impl<'a> Catalog<'a> {
             .retain(|file| has_ending(file, "mod") || (has_ending(file, "ron") && !is_scene(file)));
         files.sort();
         if files.is_empty() {
-            return Err(Error::new(format!("{} holds no .mod or .ron mechanisms", path.display())));
+            let error = Error::new(format!("{} holds no .mod or .ron mechanisms", path.display()));
+            return Err(error.with_help("folders within it are not searched; import each of them"));
         }
         for file in files {
             match self.scene.cache.mechanisms(&file) {
-                Ok(mechanisms) => self.own.extend(mechanisms),
+                Ok(mechanisms) => self.admit(&file, mechanisms),
                 Err(error) => self.refused.push((file, error)),
             }
         }
         Ok(())
+    }
+
+    fn admit(&mut self, file: &Path, mechanisms: Vec<Arc<Mechanism>>) {
+        if self.imported.insert(file.canonicalize().unwrap_or_else(|_| file.to_owned())) {
+            self.own.extend(mechanisms);
+        }
+    }
+
+    pub fn imported_ion_writer(&self) -> Option<String> {
+        self.own.iter().find(|own| is_nmodl_ion_writer(own)).map(|own| own.name.clone())
     }
 
     pub fn mechanism(&self, name: &Text) -> Result<Arc<Mechanism>> {
@@ -143,18 +160,23 @@ impl<'a> Catalog<'a> {
     }
 }
 
+pub fn is_nmodl_ion_writer(mechanism: &Mechanism) -> bool {
+    mechanism.language == Language::Nmodl && mechanism.is_ion_writer()
+}
+
 /// Whether a file that did not load seems to define `name`.
 fn declares(file: &Path, name: &str) -> bool {
-    text::read(file).is_ok_and(|source| {
-        let words: Vec<&str> = source
-            .text
-            .split(|c: char| c.is_whitespace() || "{}".contains(c))
-            .filter(|w| !w.is_empty())
-            .collect();
-        let heads = |pair: &[&str]| {
-            ["SUFFIX", "POINT_PROCESS", "ARTIFICIAL_CELL"].contains(&pair[0])
-                && pair[1].split(':').next() == Some(name)
-        };
-        words.windows(2).any(heads) || source.text.contains(&format!("\"{name}\":"))
-    })
+    file.file_stem().is_some_and(|stem| stem == name)
+        || text::read(file).is_ok_and(|source| {
+            let words: Vec<&str> = source
+                .text
+                .split(|c: char| c.is_whitespace() || "{}".contains(c))
+                .filter(|w| !w.is_empty())
+                .collect();
+            let heads = |pair: &[&str]| {
+                ["SUFFIX", "POINT_PROCESS", "ARTIFICIAL_CELL"].contains(&pair[0])
+                    && pair[1].split(':').next() == Some(name)
+            };
+            words.windows(2).any(heads) || source.text.contains(&format!("\"{name}\":"))
+        })
 }

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::expr::{Between, Curve};
 use crate::mechanism::Mechanism;
 use crate::scene::CurveData;
-use crate::text::{Named, Text};
+use crate::text::{Named, Table, Text};
 use crate::units::{Quantity, Unit};
 
 /// The curves that `given` defines for `mechanism`. `units` are those of the two coordinates;
@@ -68,11 +68,16 @@ fn curve(
         }
         CurveData::File { path, column, x_unit, unit: y_unit } => {
             let table = catalog.table(path)?;
-            let ys = match column {
-                Some(name) => {
-                    table.column(name.as_str()).map_err(|error| error.at(name.location()))?
-                }
-                None if table.width() == 2 => table.column(1)?,
+            let second = match column {
+                Some(name) => match table.index_of(name).map_err(|e| e.at(name.location()))? {
+                    0 => {
+                        return Err(name.error(format!(
+                            "`{name}` is the first column, which holds the time or argument"
+                        )));
+                    }
+                    index => index,
+                },
+                None if table.width() == 2 => 1,
                 None => {
                     let error =
                         path.error(format!("`{path}` has {} columns, not 2", table.width()));
@@ -81,12 +86,15 @@ fn curve(
                     ));
                 }
             };
-            let (x_scale, y_scale) =
-                (scale(x_unit.as_ref(), unit(0))?, scale(y_unit.as_ref(), unit(1))?);
+            let scale = |column, written: &Option<Text>, axis: usize| match units {
+                Some(units) => column_scale(&table, column, written.as_ref(), &units[axis]),
+                None => scale(written.as_ref(), &Unit::ONE),
+            };
+            let (x_scale, y_scale) = (scale(0, x_unit, 0)?, scale(second, y_unit, 1)?);
             let points: Vec<_> = table
                 .column(0)?
                 .into_iter()
-                .zip(ys)
+                .zip(table.column(second)?)
                 .map(|(x, y)| (x * x_scale, y * y_scale))
                 .collect();
             match first_disorder(&points) {
@@ -102,6 +110,37 @@ pub fn scale(written: Option<&Text>, wanted: &Unit) -> Result<f64> {
     let Some(written) = written else { return Ok(1.0) };
     let one = written.parse().and_then(|unit| Quantity::new(1.0, unit).number_of(wanted));
     one.map_err(|error| error.at(written.location()))
+}
+
+/// How many `wanted` make one of a column's numbers. Their unit is the one that the scene has
+/// `written` or that the header states, as in `time (s)` or `time_s`; the two must agree.
+pub fn column_scale(
+    table: &Table,
+    column: usize,
+    written: Option<&Text>,
+    wanted: &Unit,
+) -> Result<f64> {
+    let given = scale(written, wanted)?;
+    let Some(header) = table.names().get(column) else { return Ok(given) };
+    let of = |unit: &str| scale(Some(&unit.trim().into()), wanted);
+    let bracketed =
+        header.trim_end().strip_suffix([')', ']']).and_then(|open| open.split_once(['(', '[']));
+    let stated = match (bracketed, header.rsplit_once(['_', ' ', '/'])) {
+        (Some((_, unit)), _) if written.is_none() || unit.trim().parse::<Unit>().is_ok() => {
+            let unclear = |error: Error| {
+                table.header_error(error.context(format_args!("the column `{header}`")))
+            };
+            Some(of(unit).map_err(unclear)?)
+        }
+        (None, Some((_, suffix))) => of(suffix).ok(),
+        _ => None,
+    };
+    match (stated, written) {
+        (Some(stated), Some(written)) if stated != given => Err(written
+            .error(format!("the scene says `{written}`, but the column is headed `{header}`"))
+            .with_help("correct one of the two")),
+        _ => Ok(stated.unwrap_or(given)),
+    }
 }
 
 fn first_disorder(points: &[(f64, f64)]) -> Option<usize> {

@@ -4,7 +4,7 @@ mod copies;
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use copies::Copies;
 
@@ -46,6 +46,10 @@ pub fn stream_key(seed: u64, name: &str) -> f64 {
 pub struct Env {
     parent: Option<Arc<Env>>,
     values: FxHashMap<String, Typed>,
+    /// Those of `values` that a scene has named.
+    defined: FxHashSet<String>,
+    /// The stream of the cell, where `key` is a compartment's.
+    cell_key: Option<Expr>,
     /// The stream that draws come from; without one, nothing can be random.
     key: Option<Expr>,
     /// The stream of the owner as a whole, which `key` branches from.
@@ -65,6 +69,8 @@ impl Env {
         Self {
             parent: Some(Arc::new(self.clone())),
             values: FxHashMap::default(),
+            defined: FxHashSet::default(),
+            cell_key: self.cell_key.clone(),
             key,
             known,
             ..*self
@@ -92,21 +98,21 @@ impl Env {
 
     /// For formulas that are evaluated for a whole cell.
     pub fn without_compartment(self) -> Self {
-        Self { has_compartment: false, ..self }
+        Self { has_compartment: false, key: self.cell_key.clone().or(self.key), ..self }
     }
 
     /// With the random stream of whatever has this name.
     pub fn drawing_for(self, seed: u64, name: &str) -> Self {
         let key = stream_key(seed, name);
-        Self { key: Some(key.into()), root: key as u64, ..self }
+        Self { key: Some(key.into()), cell_key: None, root: key as u64, ..self }
     }
 
     pub fn stream_bits(&self) -> u64 {
         self.root
     }
 
-    pub fn drawing_like(self, other: &Env) -> Self {
-        Self { key: other.key.clone(), ..self }
+    pub fn drawing_per_compartment(self) -> Self {
+        Self { cell_key: self.key.clone(), ..self }.drawing_per(Fact::Spot)
     }
 
     /// With a stream of its own for each value of `fact`.
@@ -126,6 +132,26 @@ impl Env {
         self.layers().find_map(|env| env.values.get(name))
     }
 
+    /// The names that stand for parts of a cell.
+    pub fn regions(&self) -> impl Iterator<Item = &str> {
+        let values = self.layers().filter(|env| env.parent.is_some()).flat_map(|env| &env.values);
+        values.filter(|(_, value)| value.expr.is_truth_value()).map(|(name, _)| name.as_str())
+    }
+
+    /// Whether `name` is one of the scene's constants.
+    pub fn is_constant(&self, name: &str) -> bool {
+        self.layers().last().is_some_and(|root| root.values.contains_key(name))
+    }
+
+    /// Whether a built-in name here would silently stand in for one that the scene has defined.
+    fn is_ambiguous(&self, name: &str) -> bool {
+        let own = self.layers().find(|env| env.defined.contains(name));
+        own.zip(self.get(name)).is_some_and(|(own, nearest)| {
+            (&own.values[name].expr, own.values[name].dimension)
+                != (&nearest.expr, nearest.dimension)
+        })
+    }
+
     /// Adds a user's name, which must be new.
     pub fn define(&mut self, name: &Text, value: Typed) -> Result<()> {
         check_name(name)?;
@@ -135,12 +161,13 @@ impl Env {
                 .with_help("choose another name"));
         }
         self.values.insert(name.to_string(), value);
+        self.defined.insert(name.to_string());
         Ok(())
     }
 
     /// `purpose` tells apart the draws of different formulas with one owner.
     fn scope(&self, purpose: &str) -> Lookup<'_> {
-        Lookup { env: self, next_draw: name_key(purpose) }
+        Lookup { env: self, next_draw: name_key(purpose), ambiguous: None }
     }
 
     /// A value of any dimension.
@@ -149,7 +176,7 @@ impl Env {
         let all: Vec<Typed> = value
             .texts()
             .iter()
-            .map(|text| Formula::parse(text)?.lower(&mut scope))
+            .map(|text| scope.read(text, |formula, scope| formula.lower(scope)))
             .collect::<Result<_>>()?;
         let dimension = all[0].dimension;
         if let Some((_, text)) =
@@ -166,7 +193,10 @@ impl Env {
     /// A value as a number of `unit`.
     pub fn param(&self, value: &Value, unit: &Unit, purpose: &str) -> Result<Param> {
         let mut scope = self.scope(purpose);
-        let all = value.texts().iter().map(|text| Formula::parse(text)?.lower_in(&mut scope, unit));
+        let all = value
+            .texts()
+            .iter()
+            .map(|text| scope.read(text, |formula, scope| formula.lower_in(scope, unit)));
         let (expr, text) = (self.pick(value, all.collect::<Result<_>>()?)?, value.first());
         let is_known = |fact: &Fact| {
             if fact.is_of_compartment() { self.has_compartment } else { self.known.contains(fact) }
@@ -260,9 +290,23 @@ pub fn check_name(name: &Text) -> Result<()> {
 struct Lookup<'a> {
     env: &'a Env,
     next_draw: f64,
+    /// A name that was read although it has two meanings.
+    ambiguous: Option<String>,
 }
 
 impl Lookup<'_> {
+    fn read<T>(
+        &mut self,
+        text: &Text,
+        lower: impl FnOnce(Formula, &mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let value = lower(Formula::parse(text)?, self);
+        let Some(name) = self.ambiguous.take() else { return value };
+        let message =
+            format!("`{name}` is ambiguous here: the scene defines it, and it is also built in");
+        Err(text.error(message).with_help("give your own another name"))
+    }
+
     fn draw(&mut self, name: &str, args: &[Typed]) -> Result<Typed> {
         let Some(key) = &self.env.key else {
             return Err(Error::new("nothing can be random here")
@@ -293,6 +337,9 @@ impl Lookup<'_> {
 
 impl Scope for Lookup<'_> {
     fn value(&mut self, name: &str) -> Option<Typed> {
+        if self.env.is_ambiguous(name) {
+            self.ambiguous = Some(name.to_owned());
+        }
         self.env.get(name).cloned()
     }
 

@@ -38,11 +38,13 @@ pub enum Fact {
     Area,
     Length,
     Position(usize),
+    CellArea,
+    CellMaxDistance,
 }
 
 use Fact::*;
 
-const ALL: [Fact; 30] = [
+const ALL: [Fact; 32] = [
     Index,
     Number,
     Level,
@@ -73,11 +75,13 @@ const ALL: [Fact; 30] = [
     Position(0),
     Position(1),
     Position(2),
+    CellArea,
+    CellMaxDistance,
 ];
 
 impl Fact {
     /// The names of what is known at a compartment, with their units.
-    pub(super) const OF_COMPARTMENT: [(&str, Fact, &str); 15] = [
+    pub(super) const OF_COMPARTMENT: [(&str, Fact, &str); 17] = [
         ("section", Section, ""),
         ("section.length", SectionLength, "um"),
         ("section.diameter", SectionDiameter, "um"),
@@ -93,6 +97,8 @@ impl Fact {
         ("x", Position(0), "um"),
         ("y", Position(1), "um"),
         ("z", Position(2), "um"),
+        ("cell.area", CellArea, "um2"),
+        ("cell.max_distance", CellMaxDistance, "um"),
     ];
 
     pub fn expr(self) -> Expr {
@@ -175,6 +181,8 @@ fn of_compartment(fact: Fact, shape: &Shape, number: usize) -> f64 {
         Area => compartment.area,
         Length => compartment.length,
         Position(axis) => section.position_at(compartment.x)[axis],
+        CellArea => shape.area,
+        CellMaxDistance => shape.max_distance,
         _ => f64::NAN,
     }
 }

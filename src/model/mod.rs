@@ -10,6 +10,7 @@ mod curves;
 mod env;
 mod facts;
 mod member;
+pub mod memory;
 mod network;
 mod overrides;
 mod placed;
@@ -54,6 +55,8 @@ pub struct Model {
     /// Whether every event goes through its receiver, even where adding would do.
     pub exact_events: bool,
     pub warnings: Vec<Warning>,
+    /// An imported `.mod` mechanism that writes a concentration: then only one policy is NEURON's.
+    pub imported_ion_writer: Option<String>,
     /// Every file that it was made from.
     pub inputs: Vec<PathBuf>,
     pub cache: Arc<Cache>,

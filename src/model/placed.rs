@@ -7,6 +7,7 @@ use super::catalog::Catalog;
 use super::env::{Env, Param, listed};
 use super::facts::{Calculator, Fact, Facts};
 use super::member::{Site, check_pointers};
+use super::memory::require;
 use super::network::{Pairing, Senders};
 use super::selection::{Indices, Selection};
 use super::{Body, Model, Target};
@@ -15,6 +16,9 @@ use crate::mechanism::{Kind, Mechanism, Role, Symbol};
 use crate::scene::{CurveData, Junction, Synapse, Value};
 use crate::text::{Named, Text};
 use crate::units::Unit;
+
+/// Its two sides, and the links between them.
+const BYTES_PER_JUNCTION: f64 = 300.0;
 
 pub struct Placed {
     pub name: Arc<str>,
@@ -349,6 +353,14 @@ impl Model {
         let env = env.listing(Fact::Number, pairing.list_length(to.indices.len()));
         let conductance = env.param(&junction.conductance, &Unit::known("uS"), "conductance")?;
         let pairing = pairing.prepared(&mut senders, &[&conductance], self)?;
+        let targets = to.indices.len();
+        let first = Facts::of_cell(to.indices.iter().next().unwrap_or(0));
+        let count = pairing.expected(&senders, &first, targets).max(0.0) * targets as f64;
+        require(
+            count * BYTES_PER_JUNCTION,
+            format_args!("{count:.0} gap junctions"),
+            &junction.from,
+        )?;
         let (mut pairs, mut conductances, mut picks) = (Vec::new(), Vec::new(), Vec::new());
         let mut calculator = Calculator::default();
         // Between two single places, the scene means just what it says.

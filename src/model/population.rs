@@ -6,6 +6,7 @@ use super::catalog::Catalog;
 use super::env::{Env, Param};
 use super::facts::{Calculator, Fact, Facts};
 use super::member::{Configured, Site, wrong_kind};
+use super::memory::{BYTES_PER_SENDER, require};
 use super::selection::{Indices, Selection};
 use crate::error::{Error, Result};
 use crate::expr::{Expr, Typed};
@@ -64,7 +65,11 @@ impl Population {
             Form::Cable(cable) => (&cable.count, &cable.position, &cable.parameters),
             Form::Point(point) => (&point.count, &point.position, &point.parameters),
         };
-        let count = outer.count(count.as_ref(), MOST_CELLS - first)?;
+        let (at, count) =
+            (count.as_ref().unwrap_or(name), outer.count(count.as_ref(), MOST_CELLS - first)?);
+        // Selections and positions take time and memory for each cell, long before the full estimate.
+        let cells = first + count;
+        require(f64::from(cells) * BYTES_PER_SENDER, format_args!("{cells} cells"), at)?;
         let mut env = (outer
             .child()
             .with_fact("i", Fact::Index, "")

@@ -53,6 +53,9 @@ impl Model {
     pub fn parse_probe(&self, name: &str, text: &Text) -> Result<Vec<Probe>> {
         let mut pieces = split_at(text, " in ").into_iter();
         let (body, wanted_unit) = (pieces.next().unwrap_or_default(), pieces.next());
+        if let Some(extra) = pieces.next() {
+            return Err(extra.error("a probe has one unit"));
+        }
         let (body, scale) = if body.starts_with('-') {
             (trimmed(&body.part(1..body.len())), -1.0)
         } else {
@@ -67,7 +70,7 @@ impl Model {
             wanted_unit: wanted_unit.clone(),
         };
         let parts = split(&body)?;
-        if let ([part], Some(inside)) = (&parts[..], &parts[0].argument) {
+        if let ([part], None, Some(inside)) = (&parts[..], &parts[0].index, &parts[0].argument) {
             return Ok(vec![probe(name.to_owned(), self.function(&part.name, &trimmed(inside))?)]);
         }
         let (target, field) = self.value_path(&body)?;
@@ -84,9 +87,12 @@ impl Model {
                 .iter()
                 .map(|index| probe(format!("{name}[{index}]"), value(target.only(index))))
                 .collect()),
-            count => Err(body.error(format!(
-                "`{body}` names {count} values; a probe records from 1 to {MOST_COLUMNS}"
-            ))),
+            0 => Err(body.error(format!("`{body}` names nothing to record"))),
+            count => Err(body
+                .error(format!(
+                    "`{body}` names {count} values; a probe records up to {MOST_COLUMNS}"
+                ))
+                .with_help("choose some with an index, or take their `mean(...)`")),
         }
     }
 

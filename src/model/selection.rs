@@ -7,7 +7,7 @@ use super::env::Env;
 use super::facts::{Calculator, Fact, Facts};
 use crate::error::Result;
 use crate::expr::Expr;
-use crate::scene::path::split_at;
+use crate::scene::path::{has_logic, split_at, trimmed};
 use crate::text::Text;
 
 /// In increasing order.
@@ -28,11 +28,24 @@ impl Indices {
             calculator.whole(&param, &Facts::default(), end as usize).map(|value| value as u32)
         };
         let range = if let [start, end] = &split_at(text, "..")[..] {
-            let start = if start.is_empty() { 0 } else { whole(start, count + 1)? };
-            start..start.max(if end.is_empty() { count } else { whole(end, count + 1)? })
+            if end.starts_with('=') {
+                return Err(end
+                    .error("a range stops before its end")
+                    .with_help("for the first ten, write `0..10`"));
+            }
+            let past = count.saturating_add(1);
+            let start = if start.is_empty() { 0 } else { whole(start, past)? };
+            let end = if end.is_empty() { count } else { whole(end, past)? };
+            if end < start {
+                return Err(text.error(format!("the range `{text}` runs backwards")));
+            }
+            start..end
+        } else if trimmed(text).as_str() == "all" {
+            0..count
         } else {
             let condition = env.formula(text, "", "selection")?.expr;
-            if condition.as_constant().is_none() {
+            // A condition can come out the same for all, and must not then be taken for index 0 or 1.
+            if condition.as_constant().is_none() || is_condition(text, env) {
                 if !condition.is_truth_value() {
                     let help = "write a number, a range such as `0..10`, or a condition such as `i % 2 == 0`";
                     return Err(text
@@ -88,6 +101,12 @@ impl Indices {
     pub fn iter(&self) -> impl Iterator<Item = u32> {
         (0..self.len()).map(|position| self.get(position))
     }
+}
+
+/// Whether it is written as a condition: with a comparison or logic, or as a name of each cell.
+fn is_condition(text: &Text, env: &Env) -> bool {
+    let name = text.trim_matches([' ', '(', ')']);
+    has_logic(text) || (env.get(name).is_some() && !env.is_constant(name) && name != "count")
 }
 
 /// Some cells of a population.

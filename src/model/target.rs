@@ -69,7 +69,9 @@ impl Model {
         let population = &self.populations[position];
         let selection = population.select(position, index.as_ref())?;
         Ok(match (population.cable(), parts.get(1)) {
-            (Some(cable), Some(place)) => {
+            (Some(cable), Some(place))
+                if place.rest.as_str() != "v" || cable.env.get("v").is_some() =>
+            {
                 let spot = Some(Spot::parse(place, &cable.tags, &cable.env)?);
                 (Target::Cells { selection, spot }, rest(2))
             }

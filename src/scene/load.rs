@@ -71,7 +71,7 @@ impl Scene {
             }
         }
         self.run = part.run.or(std::mem::take(&mut self.run));
-        part.constants.into_iter().for_each(|(name, value)| self.constants.insert(name, value));
+        self.constants.overlay(part.constants);
         join(&mut self.mechanisms, part.mechanisms)?;
         join(&mut self.templates, part.templates)?;
         join(&mut self.cells, part.cells)?;
@@ -152,20 +152,44 @@ fn parse(source: &Arc<Source>) -> Result<Scene> {
                 "it reads version {VERSION}; a newer scene needs a newer neuropil"
             )))
         }
-        _ => scene,
+        _ => scene.map_err(|error| {
+            mistaken_for_scene(source).map_or(error.clone(), |help| {
+                source
+                    .at(0..0)
+                    .error(format!("{} is not a scene", source.path.display()))
+                    .with_help(help)
+            })
+        }),
     }
 }
 
+/// What to do with a file that is plainly something else.
+fn mistaken_for_scene(source: &Source) -> Option<&'static str> {
+    let ending = source.path.extension().unwrap_or_default().to_ascii_lowercase();
+    let mut lines = source.text.lines().map(str::trim);
+    let first = lines.find(|line| !line.is_empty() && !line.starts_with("//"));
+    Some(match (ending.to_str(), first) {
+        (Some("swc" | "asc"), _) => {
+            "a scene names it as `morphology: File(...)`, and `neuropil morph` measures it"
+        }
+        (Some("mod"), _) => "list it in a scene's `import`, or try it with `neuropil clamp`",
+        (_, Some(line)) if line.starts_with("Mechanisms") => "list it in a scene's `import`",
+        (_, None) => "it is empty; `neuropil new` writes a scene to start from",
+        _ => return None,
+    })
+}
+
 fn join<T>(all: &mut Named<T>, more: Named<T>) -> Result<()> {
-    for (name, item) in more {
-        if let Some(earlier) = all.names().find(|known| **known == name) {
+    let known: rustc_hash::FxHashSet<&Text> = all.names().collect();
+    for name in more.names() {
+        if let Some(earlier) = known.get(name) {
             let place = earlier.location().map_or(String::new(), |at| format!(" at {at}"));
             return Err(name
                 .error(format!("`{name}` is already defined{place}"))
                 .with_help("rename one of them"));
         }
-        all.insert(name, item);
     }
+    all.overlay(more);
     Ok(())
 }
 

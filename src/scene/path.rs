@@ -51,7 +51,9 @@ fn enclosed(path: &Text, at: &mut usize, bracket: char) -> Result<Option<Text>> 
     if !path[*at..].starts_with(bracket) {
         return Ok(None);
     }
-    let Some(length) = closing(&path[*at..]) else {
+    let mate = if bracket == '[' { ']' } else { ')' };
+    let Some(length) = closing(&path[*at..]).filter(|end| path[*at + end..].starts_with(mate))
+    else {
         return Err(path.part(*at..*at + 1).error("this bracket is never closed").with_help(HELP));
     };
     let inside = path.part(*at + 1..*at + length);
@@ -85,10 +87,21 @@ pub fn split_at(text: &Text, separator: &str) -> Vec<Text> {
     pieces
 }
 
+/// Whether the outermost operator of a formula is a comparison, `!`, `&` or `|`.
+pub fn has_logic(formula: &str) -> bool {
+    let mut formula = formula.trim();
+    while formula.starts_with('(') && closing(formula) == Some(formula.len() - 1) {
+        formula = formula[1..formula.len() - 1].trim();
+    }
+    depths(formula).any(|(_, c, depth)| depth == 0 && "<>=!&|".contains(c))
+}
+
 /// Splits `PATH=VALUE`.
 pub fn assignment(text: &Text) -> Result<(Text, Text)> {
     match depths(text).find(|(_, c, depth)| *c == '=' && *depth == 0) {
         Some((at, ..)) => Ok((trimmed(&text.part(0..at)), trimmed(&text.part(at + 1..text.len())))),
-        None => Err(text.error(format!("`{text}` is not of the form PATH=VALUE"))),
+        None => Err(text
+            .error(format!("`{text}` is not of the form PATH=VALUE"))
+            .with_help("quote the whole, as in --set \"cell.soma.hh.gnabar=0.2 S/cm2\"")),
     }
 }

@@ -73,6 +73,7 @@ pub(crate) struct Prepared {
 impl Prepared {
     pub fn new(scene: &Scene, options: &Options) -> Result<Self> {
         let model = Arc::new(Model::new(scene, &options.exposure)?);
+        build::check_footprint(&model)?;
         let prepared = Self::part(scene, options, model, &|_| true)?;
         let mut probes = prepared.model.probes.iter().zip(&prepared.built.instances);
         match probes.find(|(_, instances)| **instances == Some(0)) {

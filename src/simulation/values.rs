@@ -12,7 +12,7 @@ use crate::engine::{Clock, Reader, TileMut, TileRefItem};
 use crate::error::{Error, Result};
 use crate::kernel::Column;
 use crate::mechanism::Symbol;
-use crate::model::{Measure, Model, Reduction};
+use crate::model::{Measure, Model, Reduction, Target};
 use crate::text::Text;
 
 /// Where the instances that a path names are.
@@ -31,10 +31,16 @@ impl Resolved {
                 .with_help("choose one with an index, or take their `mean(...)`"));
         };
         model.check_probe(&mut probe)?;
-        let Measure::Value { target, field, reduction } = &probe.measure else {
-            return Err(Error::new(format!("`{path}` can only be recorded"))
-                .with_help("add it to the scene's probes"));
+        let only_recorded = || {
+            Error::new(format!("`{path}` can only be recorded"))
+                .with_help("add it to the scene's probes")
         };
+        let Measure::Value { target, field, reduction } = &probe.measure else {
+            return Err(only_recorded());
+        };
+        if matches!(target, Target::Connections { .. }) && field.as_str() == "weight" {
+            return Err(only_recorded());
+        }
         let found = locate(tiles, model, (target, field), *reduction == Reduction::One)?;
         let count: usize = found.iter().map(|found| found.rows.len()).sum();
         if count == 0 || (count > 1 && *reduction == Reduction::One) {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::layer::{Application, Change, Layer, bound_pools};
 use crate::error::{Error, Result};
 use crate::mechanism::plan::{Family, Pool, Setting};
-use crate::mechanism::{IonField, IonUse, Language};
+use crate::mechanism::{IonField, IonUse, Language, Symbol};
 use crate::model::Settings;
 use crate::model::catalog::Catalog;
 use crate::model::curves::check_complete;
@@ -113,6 +113,9 @@ impl Class {
                     Some(value.over(&ion.values[*k].clone().unwrap_or_else(default), &layer.cells));
             }
         }
+        for (_, member) in &members {
+            warn_of_replaced_concentrations(member, &ions, around.catalog);
+        }
         let pools =
             ions.iter().map(|(name, ion)| pool(name, ion, around)).collect::<Result<_>>()?;
         Ok(Self {
@@ -161,6 +164,29 @@ fn member(entries: &[(&Layer, &Application)], around: &Surroundings) -> Result<C
     Ok(member)
 }
 
+/// A mechanism that starts a concentration from its own parameters overrules the scene's value.
+fn warn_of_replaced_concentrations(
+    member: &Configured,
+    ions: &BTreeMap<&str, IonSettings>,
+    catalog: &Catalog,
+) {
+    for (index, pool) in member.pools.iter().enumerate() {
+        for (field, given) in Pool::FIELDS.into_iter().zip(&ions[pool.as_str()].values).take(2) {
+            let symbol = Symbol::Ion(index, field);
+            let start = member.mechanism.initial.writes.get(&symbol);
+            if let (Some(given), Some(start)) = (given, start)
+                && !start.depends_on(&symbol.expr())
+            {
+                let name = &member.name;
+                let report = given.text.error(format!(
+                    "`{name}` starts this concentration of `{pool}` at a value of its own"
+                ));
+                catalog.warn(report.with_help(format!("set the parameters of `{name}` instead")));
+            }
+        }
+    }
+}
+
 /// Writers of concentrations first, the last loaded leading; then the rest as loaded. NEURON loads
 /// files in the order of their names, so the order in a scene does not count.
 fn sort_as_neuron_does(members: &mut [(&Application, Configured)]) {
@@ -183,6 +209,13 @@ fn pool(name: &str, ion: &IonSettings, around: &Surroundings) -> Result<(Pool, [
         .named_at
         .or(ion.users.iter().find_map(|(user, _)| Some((*user)?.0)))
         .unwrap_or(&fallback);
+    if let Some((_, other)) = ion.users.iter().find(|(_, used)| used.name != *element) {
+        let error =
+            at.error(format!("`{name}` is a pool of both `{element}` and `{}`", other.name));
+        return Err(
+            error.with_help("in the cell's `ions`, do not name a pool after another element")
+        );
+    }
     let concentrations = [IonField::Inner, IonField::Outer];
     let any = |test: &dyn Fn(&IonUse) -> bool| ion.users.iter().any(|(_, used)| test(used));
     let inferred = if any(&|used| used.writes.contains(&IonField::Reversal)) {
@@ -198,6 +231,9 @@ fn pool(name: &str, ion: &IonSettings, around: &Surroundings) -> Result<(Pool, [
     let reads_reversal = any(&|used| {
         used.reads.iter().any(|f| matches!(f, IonField::Reversal | IonField::PresentReversal))
     });
+    let (usual, values) = defaults(element);
+    let valence = ion.valence.or(usual).or(around.valences.get(element).copied());
+    let has_charge = valence.is_some_and(|valence| valence != 0.0);
     match (&ion.values[2], family) {
         (None, Family::Fixed) if ion.family.is_some() => {
             return Err(at
@@ -218,25 +254,28 @@ fn pool(name: &str, ion: &IonSettings, around: &Surroundings) -> Result<(Pool, [
                 )),
             );
         }
-        (Some(given), Family::Nernst | Family::NernstAtStart) => {
+        (Some(given), Family::Nernst | Family::NernstAtStart) if has_charge => {
             let report = given.text.error(format!("the Nernst equation replaces this reversal potential of `{name}` where a mechanism uses its concentrations, as in NEURON"));
             around.catalog.warn(report.with_help("to keep it, add `family: Fixed`"));
         }
         _ => {}
     }
     check_writers(name, ion, around)?;
-    let (usual, values) = defaults(element);
-    let valence = ion.valence.or(usual).or(around.valences.get(element).copied());
-    if family != Family::Fixed && reads_reversal && valence.is_none_or(|valence| valence == 0.0) {
+    if family != Family::Fixed && reads_reversal && !has_charge {
         let error = at.error(format!(
             "the Nernst equation needs a valence of `{name}`, and none other than 0 is stated"
         ));
         return Err(error.with_help(format!("paint `(on: \"all\", ion: \"{name}\", valence: 1)`")));
     }
     // A messenger has concentrations but no charge, and so no reversal potential.
-    let family = if valence.is_none_or(|valence| valence == 0.0) { Family::Fixed } else { family };
+    let family = if has_charge { family } else { Family::Fixed };
     let values: [Param; 3] =
         std::array::from_fn(|k| ion.values[k].clone().unwrap_or_else(|| Param::fixed(values[k])));
+    for value in &values[..2] {
+        if let Some(negative) = value.expr.as_constant().filter(|number| *number < 0.0) {
+            return Err(value.refusal(negative, "at least 0", &Default::default()));
+        }
+    }
     let exported = ion.users.iter().any(|(user, _)| user.is_none());
     let settings = values.each_ref().map(|value| Setting::of(&value.expr));
     Ok((

@@ -264,6 +264,11 @@ impl Cable {
         let (value, env) = (Value::One(value.clone()), &self.env);
         let only = |name: Text| Named::from_iter([(name, value.clone())]);
         let Some(dot) = field.find('.') else {
+            if field.as_str() == "v" {
+                return Err(field
+                    .error("`v` is a state")
+                    .with_help("set the first voltage, as in `cell.all.v0`"));
+            }
             let change = Change::Cable(values(
                 &only(field.clone()),
                 &PROPERTIES,

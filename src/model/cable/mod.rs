@@ -22,7 +22,7 @@ use super::facts::{Calculator, Fact};
 use super::population::define_all;
 use crate::error::Result;
 use crate::expr::Typed;
-use crate::morphology::{Grid, Morphology};
+use crate::morphology::{Grid, Joint, Morphology};
 use crate::scene::{self, Value};
 use crate::text::{Named, Text};
 use layer::Layer;
@@ -37,6 +37,10 @@ pub struct Shape {
     pub grid: Grid,
     /// Of each section's start.
     pub section_distances: Vec<f64>,
+    /// Of all its membrane, in um2.
+    pub area: f64,
+    /// Of the end of a section, in um.
+    pub max_distance: f64,
     /// For each compartment, its position in [`Cable::classes`].
     pub classes: Vec<u32>,
 }
@@ -44,7 +48,10 @@ pub struct Shape {
 impl Shape {
     fn new(morphology: Arc<Morphology>, counts: &[usize]) -> Self {
         let (grid, section_distances) = (Grid::new(&morphology, counts), morphology.distances());
-        Self { morphology, grid, section_distances, classes: Vec::new() }
+        let area = grid.compartments.iter().map(|compartment| compartment.area).sum();
+        let end = |section| morphology.distance_at(&section_distances, Joint { section, x: 1.0 });
+        let max_distance = (0..morphology.sections.len()).map(end).fold(0.0, f64::max);
+        Self { morphology, grid, section_distances, area, max_distance, classes: Vec::new() }
     }
 
     pub fn len(&self) -> usize {
@@ -106,7 +113,7 @@ impl Cable {
         let region = |tag: &str| Typed::number(Fact::Tag.expr().equal(name_key(tag)));
         let mut env = outer.child().with_compartment("").with("all", Typed::number(1.0));
         for tag in &tags {
-            env.define(tag, region(tag))?;
+            env.define(tag, region(tag)).map_err(|error| error.at(name.location()))?;
         }
         let is_taken =
             |word: &str| cable.regions.get(word).is_some() || cable.parameters.get(word).is_some();
@@ -119,7 +126,7 @@ impl Cable {
             }
         }
         define_all(&mut env, &cable.parameters)?;
-        let mut env = env.drawing_per(Fact::Spot);
+        let mut env = env.drawing_per_compartment();
         define_all(
             &mut env,
             &cable
@@ -130,7 +137,7 @@ impl Cable {
         )?;
         let tags: Vec<String> = tags.iter().map(Text::to_string).collect();
 
-        let cell_env = env.clone().without_compartment().drawing_like(outer);
+        let cell_env = env.clone().without_compartment();
         let outline = Outline::new(base, cable, &tags, (&cell_env, &env))?;
         let detector = cable.spikes.clone().unwrap_or_default();
         let threshold = detector
@@ -173,7 +180,8 @@ impl Cable {
     fn bare_shape(&self, index: u32, calculator: &mut Calculator) -> Result<Shape> {
         let morphology = self.outline.morphology(index, calculator)?;
         let sections = Shape::new(morphology.clone(), &vec![1; morphology.sections.len()]);
-        let counts = self.outline.counts(&sections, index, &self.layers, calculator)?;
+        let counts =
+            self.outline.counts(&sections, (&self.name, index), &self.layers, calculator)?;
         Ok(if counts.iter().all(|count| *count == 1) {
             sections
         } else {

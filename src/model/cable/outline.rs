@@ -9,11 +9,14 @@ use crate::error::Result;
 use crate::model::catalog::Catalog;
 use crate::model::env::{Env, Param};
 use crate::model::facts::{Calculator, Fact, Facts};
+use crate::model::memory::{BYTES_PER_SHAPED_COMPARTMENT, require};
 use crate::morphology::{Joint, Morphology, SOMA};
 use crate::scene::{self, Compartments, Geometry, Sections};
 use crate::text::Text;
 
 const MOST_SECTIONS: usize = 2_000_000;
+/// With its points, and its one compartment in the shape from which counts are worked out.
+const BYTES_PER_SECTION: f64 = 800.0;
 const MOST_COMPARTMENTS: usize = 20_000_000;
 /// The frequency of the d_lambda rule, in Hz.
 const D_LAMBDA_FREQUENCY: f64 = 100.0;
@@ -79,6 +82,9 @@ impl Outline {
                 let (shape, warnings) = read.map_err(|error| error.at(file.location()))?;
                 warnings.into_iter().for_each(|warning| catalog.pass_on(warning));
                 Ok(Some(shape))
+            }
+            (Some(Geometry::Sections(all)), _) if all.is_empty() && cable.add.is_empty() => {
+                Err(name.error(format!("`{name}` has no sections")))
             }
             (_, Some(scale)) => Err(scale.error("only a morphology from a file has a `scale`")),
             _ => Ok(None),
@@ -217,7 +223,7 @@ impl Outline {
     pub fn counts(
         &self,
         sections: &Shape,
-        index: u32,
+        (name, index): (&Text, u32),
         layers: &[Layer],
         calculator: &mut Calculator,
     ) -> Result<Vec<usize>> {
@@ -257,10 +263,13 @@ impl Outline {
             let error = rule.text.error(format!(
                 "this gives one cell {total} compartments; the limit is {MOST_COMPARTMENTS}"
             ));
-            return Err(
-                error.with_help("make them longer, and check the morphology's unit of length")
-            );
+            return Err(error
+                .at(name.location())
+                .with_help("make them longer, and check the morphology's unit of length"));
         }
+        let what = format_args!("one cell of {total} compartments");
+        let at = if rule.text.location().is_some() { &rule.text } else { name };
+        require(total as f64 * BYTES_PER_SHAPED_COMPARTMENT, what, at)?;
         Ok(counts)
     }
 }
@@ -273,7 +282,15 @@ impl Series {
             &Facts::of_cell(index),
             MOST_SECTIONS.saturating_sub(first) + 1,
         )?;
+        let what = format_args!("one cell of {} sections", first + count);
+        require((first + count) as f64 * BYTES_PER_SECTION, what, &self.count.text)?;
         let anchor = match &self.parent {
+            Some(spot) if first == 0 => {
+                return Err(spot
+                    .text()
+                    .error("the first section is the root, and has no parent")
+                    .with_help("list parents before their children"));
+            }
             Some(spot) => Some(spot.joint(shape, index, calculator)?),
             None => first.checked_sub(1).map(|section| Joint { section, x: 1.0 }),
         };

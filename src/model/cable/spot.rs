@@ -20,6 +20,8 @@ pub enum Spot {
     /// Where a sample of an SWC file lies.
     Sample(Param),
     Region(Param),
+    /// The compartment of a region that has the greatest distance.
+    Farthest(Param),
     /// The middle of the soma, or of the first section if there is none.
     Centre,
 }
@@ -42,16 +44,29 @@ impl Spot {
                 Ok(Self::Sections { tag, number: number(index)?, x: number(argument)? })
             }
             ("", None, Some(formula)) => Self::region(formula, env),
+            ("farthest", None, Some(formula)) => condition(formula, env).map(Self::Farthest),
             ("sample", None, Some(id)) => cell.formula(id, "", rest).map(Self::Sample),
             (_, None, None) if env.get(name).is_some_and(|value| value.expr.is_truth_value()) => {
                 Self::region(name, env)
             }
             _ => {
-                let error = Error::unknown("place", name, tags).at(name.location());
-                Err(if name.as_str() == "v" {
-                    error.with_help("name the place first, as in `cell.soma.v`")
-                } else {
-                    error
+                let known = tags.iter().map(String::as_str).chain(env.regions());
+                let error = Error::unknown("place", name, known).at(name.location());
+                let is_near = error.help().is_some_and(|help| help.starts_with("did you"));
+                Err(match env.get(name) {
+                    Some(value) if value.expr.is_truth_value() => part
+                        .rest
+                        .error(format!("`{name}` is a region, so it takes no index or position")),
+                    Some(_) => error.with_help(format!(
+                        "a parameter is set for a whole population, as in `cells.{name}`; its value may be a formula of `i`"
+                    )),
+                    None if is_near => error,
+                    None => {
+                        let choices = error.help().unwrap_or_default().to_owned();
+                        error.with_help(format!(
+                            "a place comes first, as in `cell.soma.hh.m` or `cell.all.cm`; {choices}"
+                        ))
+                    }
                 })
             }
         }
@@ -68,12 +83,7 @@ impl Spot {
     }
 
     pub(in crate::model) fn region(formula: &Text, env: &Env) -> Result<Self> {
-        let region = env.formula(formula, "", formula)?;
-        if !region.expr.is_truth_value() {
-            let help = "a region is a condition, such as `soma | axon` or `distance > 100 um`";
-            return Err(formula.error(format!("`{formula}` is not a region")).with_help(help));
-        }
-        Ok(Self::Region(region))
+        condition(formula, env).map(Self::Region)
     }
 
     pub fn text(&self) -> &Text {
@@ -81,7 +91,7 @@ impl Spot {
         match self {
             Self::Centre => &CENTRE,
             Self::Sections { tag, .. } => tag,
-            Self::Sample(param) | Self::Region(param) => &param.text,
+            Self::Sample(param) | Self::Region(param) | Self::Farthest(param) => &param.text,
         }
     }
 
@@ -89,7 +99,9 @@ impl Spot {
     pub fn varies(&self) -> bool {
         let params = match self {
             Self::Sections { number, x, .. } => [number.as_ref(), x.as_ref()],
-            Self::Sample(param) | Self::Region(param) => [Some(param), None],
+            Self::Sample(param) | Self::Region(param) | Self::Farthest(param) => {
+                [Some(param), None]
+            }
             Self::Centre => [None, None],
         };
         params.into_iter().flatten().any(|param| Fact::read_by(&param.expr).contains(&Fact::Index))
@@ -114,7 +126,7 @@ impl Spot {
                     .sample(number as u64)
                     .ok_or_else(|| id.text.error(format!("the cell has no sample {number}")))
             }
-            Self::Region(region) => Err(region
+            Self::Region(region) | Self::Farthest(region) => Err(region
                 .text
                 .error(format!("`{}` is a region, not a point of a section", region.text))),
             Self::Sections { tag, number, x } => {
@@ -137,7 +149,12 @@ impl Spot {
                 let Some((section, _)) = found else {
                     let last = sections().map(|(_, section)| section.number).max();
                     return Err(match (last, number) {
-                        (None, _) => tag.error(format!("the cell has no `{tag}` section")),
+                        (None, _) => tag
+                            .error(format!("the cell has no `{tag}` section"))
+                            .with_help("`neuropil morph` lists a file's sections; a path without a place means the cell's centre"),
+                        (Some(last), Some(number)) if calculator.value(&number.expr, &facts) < last as f64 => {
+                            number.text.error(format!("this `{tag}` section has been removed"))
+                        }
                         (Some(last), Some(number)) => number.text.error(format!("there is no such section: the last is `{tag}[{last}]`")),
                         (Some(last), None) => tag
                             .error(format!("`{tag}` is several sections, and one place is needed"))
@@ -160,12 +177,7 @@ impl Spot {
         calculator: &mut Calculator,
     ) -> Result<Vec<usize>> {
         Ok(match self {
-            Self::Region(region) => {
-                let facts = Facts::of_cell(index);
-                (0..shape.len())
-                    .filter(|at| calculator.value(&region.expr, &facts.at(shape, *at)) != 0.0)
-                    .collect()
-            }
+            Self::Region(region) => members(region, shape, index, calculator),
             Self::Sections { tag, number: None, x: None } => {
                 let is_tagged = |at: &usize| {
                     shape.morphology.sections[shape.grid.compartments[*at].section].tag
@@ -182,6 +194,13 @@ impl Spot {
 
     /// The one compartment that it names.
     pub fn one(&self, shape: &Shape, index: u32, calculator: &mut Calculator) -> Result<usize> {
+        if let Self::Farthest(region) = self {
+            let distance = |at: &usize| shape.grid.compartments[*at].distance;
+            let all = members(region, shape, index, calculator).into_iter();
+            return all.max_by(|a, b| distance(a).total_cmp(&distance(b))).ok_or_else(|| {
+                region.text.error(format!("the cell has no compartment in `{}`", region.text))
+            });
+        }
         let Self::Region(region) = self else {
             return Ok(shape.grid.compartment_at(self.joint(
                 &shape.morphology,
@@ -203,4 +222,19 @@ impl Spot {
                 )),
         }
     }
+}
+
+fn condition(formula: &Text, env: &Env) -> Result<Param> {
+    let region = env.formula(formula, "", formula)?;
+    if !region.expr.is_truth_value() {
+        let help = "a region is a condition, such as `soma | axon` or `distance > 100 um`";
+        return Err(formula.error(format!("`{formula}` is not a region")).with_help(help));
+    }
+    Ok(region)
+}
+
+fn members(region: &Param, shape: &Shape, index: u32, calculator: &mut Calculator) -> Vec<usize> {
+    let facts = Facts::of_cell(index);
+    let holds = |at: &usize| calculator.value(&region.expr, &facts.at(shape, *at)) != 0.0;
+    (0..shape.len()).filter(holds).collect()
 }

@@ -9,13 +9,17 @@ use std::sync::Arc;
 use super::class::Surroundings;
 use super::layer::{Change, Layer};
 use super::{Cable, Class};
-use crate::error::{Error, Result};
+use crate::error::{Result, suggestion};
 use crate::mechanism::Symbol;
 use crate::mechanism::plan::{Host, Member, Pool, Recipe, Setting};
 use crate::model::Settings;
 use crate::model::catalog::Catalog;
 use crate::model::env::check_name;
 use crate::model::facts::Calculator;
+use crate::model::memory::{BYTES_PER_COMPARTMENT, require};
+
+/// From so many cells, the size of a population of different shapes is estimated.
+const SAMPLED_SHAPES: u32 = 16;
 
 /// The recipes of the model's patches.
 #[derive(Default)]
@@ -116,9 +120,16 @@ impl Cable {
         let varies = self.count > 1
             && (self.outline.varies(&self.layers)
                 || self.layers.iter().any(|layer| layer.spot.varies()));
-        let mut calculator = Calculator::default();
+        let (mut calculator, mut surveyed) = (Calculator::default(), 0.0);
         for index in 0..if varies { self.count } else { 1 } {
             let mut shape = self.bare_shape(index, &mut calculator)?;
+            surveyed += shape.len() as f64;
+            // Going through all the shapes of a model that cannot fit would take hours.
+            if index + 1 == SAMPLED_SHAPES.min(self.count) {
+                let total = surveyed / f64::from(index + 1) * f64::from(self.count);
+                let what = format_args!("the {total:.0} compartments of `{}`", self.name);
+                require(total * BYTES_PER_COMPARTMENT, what, &self.name)?;
+            }
             for (layers, compartment) in self
                 .coverage(&shape, index, &mut calculator)?
                 .into_iter()
@@ -155,6 +166,14 @@ impl Cable {
 
     /// A layer without any effect is most likely a mistake.
     fn check_layers(&self, catalog: &Catalog) -> Result<()> {
+        for (pool, element) in &self.pools {
+            let mut used = self.classes.iter().flat_map(|class| &class.pools);
+            if !used.any(|(own, _)| own.name == pool.as_str()) {
+                let report = pool.error(format!("nothing uses the pool `{pool}`"));
+                catalog
+                    .warn(report.with_help(format!("does a mechanism use the ion `{element}`?")));
+            }
+        }
         for (number, layer) in self.layers.iter().enumerate() {
             let covered = self.class_numbers.iter().filter(|(layers, _)| layers[number]);
             let classes: Vec<&Class> =
@@ -183,10 +202,19 @@ impl Cable {
                         .flat_map(|class| &class.pools)
                         .map(|(pool, _)| pool.name.as_str());
                     if !used.clone().any(|name| name == pool.as_str()) {
-                        let error = Error::unknown("ion", pool, used).at(pool.location());
-                        return Err(
-                            error.context(format_args!("no mechanism of `{}` uses it", self.name))
-                        );
+                        let error = pool.error(format!(
+                            "no mechanism of `{}` uses the ion `{pool}`",
+                            self.name
+                        ));
+                        return Err(error.with_help(suggestion(pool, used).unwrap_or_else(|| {
+                            "an ion exists only where a mechanism uses it".to_owned()
+                        })));
+                    }
+                    let mut here = classes.iter().flat_map(|class| &class.pools);
+                    if !here.any(|(own, _)| own.name == pool.as_str()) {
+                        catalog.warn(pool.error(format!(
+                            "nothing uses `{pool}` in `{region}`, so this has no effect"
+                        )));
                     }
                 }
                 _ => {}
