@@ -156,7 +156,8 @@ pub(super) fn collect_spikes(
     mut spikes: ResMut<Spikes>,
     mut records: ResMut<Records>,
 ) {
-    let mut latest = Vec::new();
+    let mut latest = std::mem::take(&mut spikes.latest);
+    latest.clear();
     for (mut probes, mut synapses) in &mut tiles {
         // Looking first leaves the cache lines with the threads that own them.
         if !probes.fired.is_empty() || !synapses.inbox.fired.is_empty() {
@@ -165,6 +166,7 @@ pub(super) fn collect_spikes(
     }
     latest.sort_by_key(|spike| spike.source);
     records.pass_on(&latest, &mut spikes, &mut sources, &clock);
+    spikes.latest = latest;
 }
 
 pub(super) fn sample(

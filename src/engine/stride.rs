@@ -149,7 +149,7 @@ fn catch_up(
 ) {
     let mut tiles: Vec<_> = tiles.iter_mut().collect();
     tiles.sort_unstable_by_key(|(tile, ..)| tile.index);
-    let mut fired = Vec::new();
+    let mut fired = Vec::with_capacity(tiles.iter().map(|(_, probes, _)| probes.fired.len()).sum());
     for (_, probes, synapses) in &mut tiles {
         fired.extend(take(&mut probes.fired).into_iter().chain(take(&mut synapses.inbox.fired)));
     }

@@ -30,7 +30,7 @@ impl Recording {
     /// Takes all samples, and the spikes until `settled`.
     pub(super) fn take(records: &mut Records, model: &Model, settled: f64) -> Self {
         let (rows, width) = (std::mem::take(&mut records.rows), records.names.len() + 1);
-        records.spikes.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+        records.spikes.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
         let ready = records.spikes.partition_point(|(time, _)| *time <= settled);
         Self {
             names: records.names.clone(),

@@ -56,6 +56,8 @@ impl Spike {
 
 #[derive(Resource, Default)]
 pub struct Spikes {
+    /// For systems after the `Probe` stage: what this process's cells sent in the step, by sender.
+    pub latest: Vec<Spike>,
     /// What cells have sent that is not yet on its way.
     pub outgoing: Vec<Spike>,
     /// Likewise from the spike sources, which every process computes for itself.
