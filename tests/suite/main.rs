@@ -3,6 +3,7 @@
 mod list;
 mod losses;
 mod morph;
+mod networks;
 mod optimisers;
 mod quantities;
 mod spike_features;

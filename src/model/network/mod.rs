@@ -7,6 +7,8 @@ mod near;
 mod pairing;
 mod plasticity;
 mod source;
+#[cfg(test)]
+mod tests;
 
 pub use ending::Ending;
 pub use pairing::{Pairing, Pick, Senders};
