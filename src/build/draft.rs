@@ -215,8 +215,13 @@ impl<'a> Draft<'a> {
             stream_key(self.model.settings.seed, name),
             self.model.identity(Fact::Number),
         );
+        let gone = (!placed.pointers.is_empty()).then(|| self.model.gone_instances());
+        let gone = gone.as_ref().and_then(|gone| gone.get(position));
         for entry in &placed.entries {
             for (number, index, slot) in entry.among(self.cells) {
+                if gone.is_some_and(|gone| gone[number as usize]) {
+                    continue;
+                }
                 let (home, cell) = (self.cell(entry.selection.population, slot), self.cells[slot]);
                 let mut facts = Facts { number, ..Facts::of_cell(index) };
                 let (group, host, ion_row) = match (&home, &entry.spot) {

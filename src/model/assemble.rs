@@ -104,6 +104,7 @@ impl Model {
         };
         model.removed = scene.removed.iter().filter_map(number).collect();
         model.removed.sort_unstable();
+        model.drop_gone_probes();
         Ok(Self { warnings: catalog.warnings.take(), inputs: catalog.inputs.take(), ..model })
     }
 

@@ -16,6 +16,7 @@ mod overrides;
 mod placed;
 mod population;
 mod probe;
+mod removal;
 mod run;
 mod selection;
 mod target;
