@@ -6,6 +6,7 @@ mod import;
 mod layout;
 mod measure;
 mod section;
+mod stretch;
 mod swc;
 #[cfg(test)]
 mod tests;
