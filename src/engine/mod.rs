@@ -27,6 +27,6 @@ pub use exact::{Equations, Tracks};
 pub use links::Links;
 pub use probes::{Probes, Rate, Records, Tap, WeightTap};
 pub use schedule::{Around, Exchange, Stage, Step, Turn, initialise};
-pub use stride::{install_schedules, take_steps};
+pub use stride::{has_schedules, install_schedules, take_steps};
 pub use tile::{Channels, Compartments, Devices, Group, Ions, Patch, Points, Synapses, Tile};
 pub use workers::{Failure, Failures, Workers};

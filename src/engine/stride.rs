@@ -43,6 +43,12 @@ pub fn install_schedules(world: &mut World, policy: Policy) {
     world.insert_resource(Pace { policy, untouched, steps: 0 });
 }
 
+/// Whether all that [`install_schedules`] has put into a world is still there.
+pub fn has_schedules(world: &World) -> bool {
+    let has_both = |all: &Schedules| all.contains(Step) && all.contains(Stride);
+    world.contains_resource::<Pace>() && world.get_resource().is_some_and(has_both)
+}
+
 /// Takes `count` steps, or fewer if one fails.
 pub fn take_steps(world: &mut World, mut count: u64) -> Result<()> {
     world.schedule_scope(Step, |world, step| {

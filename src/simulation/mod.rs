@@ -1,6 +1,7 @@
 //! A scene that has been built, and stepping it.
 
 mod checkpoint;
+mod hosting;
 mod options;
 mod recording;
 mod snapshot;
@@ -9,12 +10,16 @@ mod state;
 mod values;
 
 use std::borrow::{Borrow, BorrowMut};
+use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
+use bevy_ecs::component::ComponentId;
 use bevy_ecs::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 pub(crate) use checkpoint::{Checkpoint, Fingerprint, check_destination};
+pub(crate) use hosting::{Hooks, Hosting, note_spikes};
 pub use options::Options;
 pub use recording::{Recording, Spike};
 pub(crate) use snapshot::Snapshot;
@@ -22,13 +27,16 @@ pub use state::{Unmatched, Variable};
 pub use values::Values;
 
 use crate::build::{self, Built, Setup};
-use crate::engine::{Clock, Records, Workers, install_schedules, take_steps};
+use crate::engine::{Clock, Records, Tile, Workers, install_schedules, take_steps};
 use crate::error::{Error, Result, Warning};
 use crate::model::Model;
 use crate::scene::Scene;
 
 /// With fewer cycles a step than this, a thread would spend its time meeting the others.
 const CYCLES_PER_THREAD: f64 = 15_000.0;
+
+/// Not counted in the world, from which a host can take the count away.
+static GENERATIONS: AtomicU64 = AtomicU64::new(1);
 
 /// A scene in an ECS world, ready to step.
 ///
@@ -57,8 +65,11 @@ pub(crate) struct Installed {
     pub tiles: Vec<Entity>,
     /// For each probe that is one value or a mean, how many instances it reads in this process.
     pub instances: Vec<Option<usize>>,
-    /// How many times tiles have been put into this world.
+    /// Tells these tiles from all others that have been in this world; never 0.
     pub generation: u64,
+    pub hosting: Hosting,
+    /// The engine's, which a host must leave in place.
+    resources: Vec<ComponentId>,
     pool: Option<Arc<ThreadPool>>,
 }
 
@@ -121,19 +132,27 @@ impl Prepared {
             };
         let (policy, earlier) =
             (model.settings.conditions.policy, world.remove_resource::<Installed>());
-        if earlier.as_ref().is_none_or(|earlier| earlier.model.settings.conditions.policy != policy)
-        {
+        let is_alike = |earlier: &Installed| earlier.model.settings.conditions.policy == policy;
+        if !(earlier.as_ref().is_some_and(is_alike) && hosting::has_steps(world)) {
             install_schedules(world, policy);
             world.insert_resource(staging::Staging::default());
         }
-        for tile in earlier.iter().flat_map(|earlier| &earlier.tiles) {
-            world.get_entity_mut(*tile).into_iter().for_each(EntityWorldMut::despawn);
+        // A host may have lost the list of the earlier tiles, or hidden some of them from queries.
+        let mut old: Vec<_> = world.query_filtered::<Entity, With<Tile>>().iter(world).collect();
+        old.extend(earlier.iter().flat_map(|earlier| &earlier.tiles));
+        for tile in old {
+            world.get_entity_mut(tile).into_iter().for_each(EntityWorldMut::despawn);
         }
-        let (instances, generation) = (
-            std::mem::take(&mut built.instances),
-            earlier.map_or(0, |earlier| earlier.generation + 1),
-        );
+        let (instances, generation) =
+            (std::mem::take(&mut built.instances), GENERATIONS.fetch_add(1, Ordering::Relaxed));
+        let types: Vec<_> = built.world.iter_resources().filter_map(|r| r.0.type_id()).collect();
         let tiles = built.move_into(world);
+        let resources = types.into_iter().filter_map(|id| world.components().get_valid_id(id));
+        let resources = resources.filter(|id| world.contains_resource_by_id(*id)).collect();
+        let mut hosting = earlier.map(|earlier| earlier.hosting).unwrap_or_default();
+        if hosting.hooks.is_some() {
+            note_spikes(world, &mut hosting.fired);
+        }
         world.insert_resource(Installed {
             scene,
             options,
@@ -141,6 +160,8 @@ impl Prepared {
             tiles,
             instances,
             generation,
+            hosting,
+            resources,
             pool,
         });
         Ok(())
@@ -169,28 +190,43 @@ impl<W: Borrow<World>> Simulation<W> {
         self.world().resource()
     }
 
-    /// Where simulated time stands.
+    /// The scene as it is simulated now, with all edits. Change a copy, and pass it to
+    /// [`Simulation::rebuild`].
+    pub fn scene(&self) -> Scene {
+        self.check_presence().map_or_else(|_| Scene::new(), |installed| installed.scene.clone())
+    }
+
+    /// The files that it was made from: scenes, mechanisms, morphologies and tables.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let own = self.check_presence().into_iter();
+        own.flat_map(|own| own.scene.files.iter().chain(&own.model.inputs)).cloned().collect()
+    }
+
+    /// Where simulated time stands. If the clock has been despawned, its times are NaN.
     pub fn clock(&self) -> Clock {
-        *self.world().resource()
+        self.world().get_resource().copied().unwrap_or_else(|| Clock::new(f64::NAN))
     }
 
     /// How many steps are left until the scene's duration.
     pub fn steps_left(&self) -> u64 {
-        self.installed().model.settings.steps.saturating_sub(self.clock().steps())
+        let all = self.check_presence().map_or(0, |installed| installed.model.settings.steps);
+        all.saturating_sub(self.clock().steps())
     }
 
     /// What a user should know about the scene, although it was accepted.
     pub fn warnings(&self) -> &[Warning] {
-        &self.installed().model.warnings
+        self.check_presence().map_or(&[], |installed| &installed.model.warnings)
     }
 
     /// How many threads take the steps. A small scene uses fewer than it is allowed.
     pub fn threads(&self) -> usize {
-        self.installed().pool.as_ref().map_or(1, |pool| pool.current_num_threads())
+        let pool = self.check_presence().ok().and_then(|installed| installed.pool.as_ref());
+        pool.map_or(1, |pool| pool.current_num_threads())
     }
 
     /// The error that has stopped the run, if any has.
     fn check(&self) -> Result<()> {
+        self.check_intact()?;
         let Installed { tiles, model, .. } = self.installed();
         build::check(self.world(), tiles, model)
     }
@@ -209,20 +245,34 @@ impl<W: BorrowMut<World>> Simulation<W> {
 
     /// Takes `count` steps, even past the scene's duration. After an error, what was recorded until
     /// then can still be taken, but no more steps can.
+    ///
+    /// In a [host's world](crate::embed), each call is a frame: edits come before its steps, and
+    /// the handles are written back after them.
     pub fn step(&mut self, count: u64) -> Result<()> {
+        self.frame(|simulation| simulation.take_steps(count))
+    }
+
+    fn take_steps(&mut self, count: u64) -> Result<()> {
         let finished = u64::from(count > 0 && self.finish_step()?);
         self.run_schedule(count - finished)
     }
 
     /// Steps to the scene's duration, and returns what has been recorded.
     pub fn run(&mut self) -> Result<Recording> {
-        self.step(self.steps_left())?;
-        Ok(self.take_recording())
+        let keeps = self.world().get_resource().is_none_or(|records: &Records| records.keeping);
+        self.keep_records(true);
+        let outcome = self.frame(|simulation| simulation.take_steps(simulation.steps_left()));
+        self.keep_records(keeps);
+        outcome.map(|()| self.take_recording())
     }
 
     /// What has been recorded since the last call. Memory grows only until it is taken.
     pub fn take_recording(&mut self) -> Recording {
-        let (model, clock) = (self.installed().model.clone(), self.clock());
+        let model = self.check_presence().map(|installed| installed.model.clone());
+        let (Ok(model), true) = (model, self.world().contains_resource::<Records>()) else {
+            return Recording::nothing();
+        };
+        let clock = self.clock();
         let is_over = self.steps_left() == 0 || self.check().is_err();
         // An artificial cell's next spike can be up to half a step before the present.
         let settled = if is_over || !model.populations.iter().any(|p| p.is_artificial()) {
@@ -234,13 +284,17 @@ impl<W: BorrowMut<World>> Simulation<W> {
     }
 
     fn run_schedule(&mut self, times: u64) -> Result<()> {
+        self.check_intact()?;
         let (pool, threads) = (self.installed().pool.clone(), self.threads());
+        let is_hosted = self.installed().hosting.hooks.is_some();
         let world: &mut World = self.world.borrow_mut();
         world.resource_mut::<Workers>().threads = threads;
+        let take_steps = if is_hosted { hosting::take_noted_steps } else { take_steps };
         let outcome = match pool {
             Some(pool) => crate::kernel::lead(&pool, || take_steps(world, times)),
             None => take_steps(world, times),
         };
+        self.check_intact()?;
         self.world_mut().resource_mut::<Workers>().threads = 1;
         outcome.and_then(|()| self.check())
     }

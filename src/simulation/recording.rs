@@ -19,8 +19,8 @@ pub struct Spike {
 /// The traces and spikes of a stretch of a run.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Recording {
-    names: Vec<String>,
-    units: Vec<Option<String>>,
+    pub(super) names: Vec<String>,
+    pub(super) units: Vec<Option<String>>,
     /// One row per sample: the time, then the probes.
     pub(crate) table: Array2<f64>,
     pub(crate) spikes: Vec<Spike>,

@@ -29,7 +29,7 @@ struct Addition(Around, usize);
 impl<W: Borrow<World>> Simulation<W> {
     /// The stages of a step, in the order that the scene's policy gives them.
     pub fn stages(&self) -> &'static [Stage] {
-        Stage::order(self.installed().model.settings.conditions.policy)
+        self.check_presence().map_or(&[], |own| Stage::order(own.model.settings.conditions.policy))
     }
 
     /// Whether [`Simulation::step_stage`] has left a step unfinished.
@@ -46,6 +46,7 @@ impl<W: BorrowMut<World>> Simulation<W> {
         place: Around,
         systems: impl IntoScheduleConfigs<ScheduleSystem, M>,
     ) -> Result<()> {
+        self.check_intact()?;
         let (Around::Before(stage) | Around::After(stage)) = place;
         if !self.stages().contains(&stage) {
             return Err(Error::new(format!("this scene's policy has no stage `{stage}`")));
@@ -65,6 +66,7 @@ impl<W: BorrowMut<World>> Simulation<W> {
 
     /// Runs the next stage alone, with the systems around it, and says which it was.
     pub fn step_stage(&mut self) -> Result<Stage> {
+        self.check_intact()?;
         let stages = self.stages();
         let mut staging = self.world_mut().resource_mut::<Staging>();
         let stage = stages[staging.done];

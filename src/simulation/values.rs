@@ -178,6 +178,7 @@ impl Values<'_, '_> {
 impl<W: Borrow<World>> Simulation<W> {
     /// The value at a path, written as for a probe, in the same unit.
     pub fn get(&self, path: &str) -> Result<f64> {
+        self.check_intact()?;
         let Installed { tiles, model, .. } = self.installed();
         let tiles = views(self.world(), tiles);
         Ok(Resolved::new(&tiles, model, path)?.read(&tiles, self.clock().time_ms()))
@@ -190,6 +191,7 @@ impl<W: BorrowMut<World>> Simulation<W> {
         fn set(In((path, value)): In<(String, f64)>, mut values: Values) -> Result<()> {
             values.set(&path, value)
         }
+        self.check_intact()?;
         let outcome = self.world_mut().run_system_cached_with(set, (path.to_owned(), value));
         outcome.map_err(|why| Error::new(why.to_string()))?
     }

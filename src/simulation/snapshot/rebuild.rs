@@ -57,7 +57,7 @@ impl<W: BorrowMut<World>> Simulation<W> {
     /// starts as at time 0. After an error the scene is as it was. An unfinished step is finished
     /// first.
     pub fn rebuild(&mut self, scene: &Scene) -> Result<()> {
-        self.carry_into(Prepared::new(scene, &self.installed().options)?)
+        self.carry_into(Prepared::new(scene, &self.check_resources()?.options)?)
     }
 
     /// As [`Simulation::rebuild`], with a build that is at hand.
@@ -71,7 +71,7 @@ impl<W: BorrowMut<World>> Simulation<W> {
     /// Goes back to time 0 of the present scene, exactly as if it had just been loaded. What was
     /// recorded and not taken is lost. Systems that were added stay.
     pub fn reset(&mut self) -> Result<()> {
-        let Installed { scene, options, model, .. } = self.installed();
+        let Installed { scene, options, model, .. } = self.check_resources()?;
         self.swap_in(Prepared::part(scene, options, model.clone(), &|_| true)?, Vec::new())
     }
 

@@ -102,6 +102,7 @@ struct Walk<'a, 'w> {
 
 impl<W: Borrow<World>> Simulation<W> {
     pub(super) fn walk(&self, visit: &mut dyn FnMut(&Value)) -> Result<()> {
+        self.check_intact()?;
         let Installed { tiles, model, .. } = self.installed();
         let (field, number) =
             (&parameter("temperature", "degC"), model.settings.conditions.temperature);
