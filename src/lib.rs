@@ -30,6 +30,7 @@ mod simulation;
 mod record;
 
 mod clamp;
+pub mod embed;
 
 pub mod fit;
 

@@ -1,5 +1,6 @@
 //! Tests of the product as users meet it. One binary, because linking is slow.
 
+mod embedding;
 mod list;
 mod losses;
 mod morph;
