@@ -131,7 +131,7 @@ impl<W: Borrow<World>> Simulation<W> {
     /// and not yet taken. An earlier checkpoint at `path` is replaced whole or not at all; any
     /// other file there is an error.
     pub fn save_checkpoint(&self, path: impl AsRef<Path>) -> Result<()> {
-        let Installed { scene, options, model, .. } = self.installed();
+        let Installed { scene, options, model, .. } = self.check_resources()?;
         let fingerprint = Fingerprint::new(scene, options, model)?;
         Checkpoint::<()> { fingerprint, snapshot: self.snapshot()?, output: None }
             .write(path.as_ref())
