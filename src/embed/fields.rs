@@ -126,9 +126,8 @@ impl Field {
             let watched = tile.watched(rows.group);
             let is_probed =
                 |(row, _): &(u32, u32)| watched.iter().any(|w| w.contains(&(*row as usize)));
-            if !is_kept(plan, &reading)
-                && !(plan.can_read(&reading.value) && rows.pairs.iter().all(is_probed))
-            {
+            let is_watched = plan.can_read(&reading.value) && rows.pairs.iter().all(is_probed);
+            if !(is_watched || is_kept(plan, &reading)) {
                 let error = Error::new(format!("nothing uses `{name}`, so it is not computed"));
                 return Err(error.with_help(format!("add a probe such as `mean(cell.all.{name})`")));
             }
