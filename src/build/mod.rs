@@ -124,7 +124,7 @@ pub fn views<'w>(world: &'w World, tiles: &[Entity]) -> Vec<TileRefItem<'w, 'sta
 /// The error that stops the run, if there is one, with its time and place.
 pub fn check(world: &World, tiles: &[Entity], model: &Model) -> Result<()> {
     let failures = world.resource::<Failures>();
-    let Some(Failure { time, at, error, .. }) =
+    let Some(Failure { time, at, mut error, .. }) =
         failures.must_stop().then(|| failures.first()).flatten()
     else {
         return Ok(());
@@ -135,6 +135,7 @@ pub fn check(world: &World, tiles: &[Entity], model: &Model) -> Result<()> {
         let path = model.path_of(cell, compartment);
         let holder =
             tile.group(at.group).filter(|_| !matches!(at.group, engine::GroupId::Point(_)));
+        error = model.blamed_on_scene(error.clone(), cell, holder.map(|group| &*group.name));
         Some(
             holder
                 .map_or(format!(", in {path}"), |group| format!(", in `{}` on {path}", group.name)),

@@ -4,6 +4,7 @@
 //! its size grows little with the number of cells.
 
 mod assemble;
+mod blame;
 mod cable;
 mod catalog;
 mod curves;
