@@ -259,6 +259,7 @@ impl<W: BorrowMut<World>> Simulation<W> {
 
     /// Steps to the scene's duration, and returns what has been recorded.
     pub fn run(&mut self) -> Result<Recording> {
+        Recording::check_size(&self.installed().model, self.steps_left())?;
         let keeps = self.world().get_resource().is_none_or(|records: &Records| records.keeping);
         self.keep_records(true);
         let outcome = self.frame(|simulation| simulation.take_steps(simulation.steps_left()));

@@ -5,6 +5,7 @@ use ndarray::{Array2, ArrayView1, ArrayView2, s};
 use crate::engine::Records;
 use crate::error::{Error, Result};
 use crate::model::Model;
+use crate::model::memory::require;
 
 /// One spike of one cell.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,6 +28,16 @@ pub struct Recording {
 }
 
 impl Recording {
+    /// Refuses to keep the samples of so many steps if they cannot fit in memory.
+    pub(super) fn check_size(model: &Model, steps: u64) -> Result<()> {
+        let Some(probe) = model.probes.first() else { return Ok(()) };
+        let (rows, columns) = (steps / model.settings.steps_per_sample, model.probes.len() + 1);
+        let what = format_args!("{rows} rows of {columns} columns");
+        require(8.0 * rows as f64 * columns as f64, what, &probe.text).map_err(|error| {
+            error.with_help("raise `sample_every`, or call `step` and `take_recording` in turn")
+        })
+    }
+
     /// Takes all samples, and the spikes until `settled`.
     pub(super) fn take(records: &mut Records, model: &Model, settled: f64) -> Self {
         let (rows, width) = (std::mem::take(&mut records.rows), records.names.len() + 1);
