@@ -8,6 +8,8 @@ use crate::text::Text;
 
 /// A compartment's place in the lists of its tile and its patch.
 const BYTES_PER_NODE: f64 = 16.0;
+/// Its row, and its share of the index of senders.
+const BYTES_PER_CONNECTION: f64 = 5.0;
 const BYTES_PER_DIFFUSING_VALUE: f64 = 96.0;
 
 /// An entry of the scene, with an estimate of what it makes.
@@ -109,5 +111,5 @@ fn connection_bytes(model: &Model, projection: &Projection) -> Result<f64> {
         (projection.drive.is_some(), 16.0),
     ];
     let extras = extras.iter().filter(|(applies, _)| *applies).map(|(_, bytes)| bytes);
-    Ok(3.0 + own_synapse + extras.sum::<f64>())
+    Ok(BYTES_PER_CONNECTION + own_synapse + extras.sum::<f64>())
 }

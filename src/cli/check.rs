@@ -44,7 +44,7 @@ struct Report<'a> {
 
 impl fmt::Display for Report<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let memory = Bytes(self.shares.iter().map(|share| share.bytes).sum());
+        let memory = Bytes(self.shares.iter().fold(0.0, |sum, share| sum + share.bytes));
         let threads = counted(self.simulation.threads() as f64, "threads");
         for (heading, lines) in [
             ("run", vec![self.settings()]),

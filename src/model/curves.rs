@@ -86,6 +86,16 @@ fn curve(
                     ));
                 }
             };
+            let is_time = |header: &&String| {
+                let name = header.split(|c: char| !c.is_alphabetic()).next().unwrap_or("");
+                name.eq_ignore_ascii_case("time") || name == "t"
+            };
+            if let Some(header) =
+                table.names().get(second).filter(is_time).filter(|_| units.is_some())
+            {
+                let error = Error::new(format!("the column `{header}` must be the first"));
+                return Err(table.header_error(error));
+            }
             let scale = |column, written: &Option<Text>, axis: usize| match units {
                 Some(units) => column_scale(&table, column, written.as_ref(), &units[axis]),
                 None => scale(written.as_ref(), &Unit::ONE),

@@ -14,7 +14,7 @@ pub const BYTES_PER_SENDER: f64 = 24.0;
 /// The least that a compartment takes in a tile.
 pub const BYTES_PER_COMPARTMENT: f64 = 64.0;
 /// What a compartment takes in a shape, at the peak of working that out.
-pub const BYTES_PER_SHAPED_COMPARTMENT: f64 = 450.0;
+pub const BYTES_PER_SHAPED_COMPARTMENT: f64 = 600.0;
 
 /// A number of bytes, for people to read.
 #[derive(Clone, Copy)]

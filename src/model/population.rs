@@ -18,6 +18,8 @@ use crate::units::Unit;
 /// Cells and spike sources are numbered in 32 bits.
 pub const MOST_CELLS: u32 = 2_000_000_000;
 const DEEPEST_TEMPLATE: usize = 32;
+/// Of parameters, and of regions. A chain of them takes time in the square of its length.
+const MOST_DEFINITIONS: usize = 1000;
 
 pub struct Population {
     pub name: Text,
@@ -146,6 +148,12 @@ impl Population {
 
 /// Each can use those before it.
 pub(super) fn define_all(env: &mut Env, definitions: &Named<Value>) -> Result<()> {
+    if let Some(name) = definitions.names().nth(MOST_DEFINITIONS) {
+        let error = name.error(format!(
+            "a population has at most {MOST_DEFINITIONS} parameters, and as many regions"
+        ));
+        return Err(error.with_help("a list gives one parameter a value for each cell"));
+    }
     definitions.iter().try_for_each(|(name, value)| env.define(name, env.typed(value, name)?))
 }
 

@@ -119,7 +119,9 @@ pub struct Paint {
 }
 
 fn overlaid<T: Clone>(base: &Named<T>, own: &Named<T>) -> Named<T> {
-    base.iter().chain(own.iter()).cloned().collect()
+    let mut all = base.clone();
+    all.overlay(own.clone());
+    all
 }
 
 impl Form {

@@ -71,6 +71,12 @@ impl Scene {
             }
         }
         self.run = part.run.or(std::mem::take(&mut self.run));
+        if self.run.solver.is_some() != self.run.substeps.is_some() {
+            let at = source.text.find("run:").unwrap_or(0);
+            let error =
+                source.at(at..at + 3).error("`solver` and `substeps` must be given together");
+            return Err(error.with_help("for example `solver: Rk4, substeps: 5`"));
+        }
         self.constants.overlay(part.constants);
         join(&mut self.mechanisms, part.mechanisms)?;
         join(&mut self.templates, part.templates)?;

@@ -210,6 +210,7 @@ fn pool(name: &str, ion: &IonSettings, around: &Surroundings) -> Result<(Pool, [
         .or(ion.users.iter().find_map(|(user, _)| Some((*user)?.0)))
         .unwrap_or(&fallback);
     if let Some((_, other)) = ion.users.iter().find(|(_, used)| used.name != *element) {
+        let at = around.pools.names().find(|pool| pool.as_str() == name).unwrap_or(at);
         let error =
             at.error(format!("`{name}` is a pool of both `{element}` and `{}`", other.name));
         return Err(

@@ -5,6 +5,7 @@ use crate::error::{Error, Result};
 use crate::model::env::{Env, Param};
 use crate::model::facts::{Calculator, Fact, Facts};
 use crate::morphology::{Joint, Morphology, SOMA};
+use crate::scene::Value;
 use crate::scene::path::{Part, split};
 use crate::text::Text;
 
@@ -225,12 +226,11 @@ impl Spot {
 }
 
 fn condition(formula: &Text, env: &Env) -> Result<Param> {
-    let region = env.formula(formula, "", formula)?;
-    if !region.expr.is_truth_value() {
+    if !env.typed(&Value::One(formula.clone()), formula)?.expr.is_truth_value() {
         let help = "a region is a condition, such as `soma | axon` or `distance > 100 um`";
         return Err(formula.error(format!("`{formula}` is not a region")).with_help(help));
     }
-    Ok(region)
+    env.formula(formula, "", formula)
 }
 
 fn members(region: &Param, shape: &Shape, index: u32, calculator: &mut Calculator) -> Vec<usize> {
