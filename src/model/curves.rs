@@ -142,7 +142,14 @@ pub fn column_scale(
             };
             Some(of(unit).map_err(unclear)?)
         }
-        (None, Some((_, suffix))) => of(suffix).ok(),
+        // `TIME_S` and `time_sec` are no units, but must not be read as milliseconds.
+        (None, Some((_, suffix))) => {
+            let lower = suffix.to_lowercase();
+            let seconds = ["sec", "secs", "second", "seconds"].contains(&lower.as_str());
+            of(suffix)
+                .ok()
+                .or_else(|| of(if seconds { "s" } else { &lower }).ok().filter(|_| column == 0))
+        }
         _ => None,
     };
     match (stated, written) {

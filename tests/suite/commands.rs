@@ -91,7 +91,8 @@ fn the_pyramidal_scene_fires_with_any_other_shape() {
     ] {
         let folder = Folder::with(&[("mine.swc", swc)]);
         let own = ["--set", "pyramidal.morphology=mine.swc", "--duration", "120 ms", "-o", "out"];
-        folder.neuropil(&[&["run", pyramidal.to_str().unwrap()], &own[..]].concat()).succeeds();
+        let args = [&["run", pyramidal.to_str().unwrap()], &own[..]].concat();
+        assert!(!folder.neuropil(&args).succeeds().1.contains("warning"), "{swc}");
         assert!(!folder.table("out/spikes.csv").1.is_empty(), "{swc}");
     }
 }

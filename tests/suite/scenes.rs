@@ -134,6 +134,8 @@ fn a_waveform_has_the_units_of_its_header() {
         "0,0\n2,10",
         "time (s),current (pA)\n0,0\n0.002,10",
         "t_s,i_pA\n0,0\n0.002,10",
+        "TIME_S,I_PA\n0,0\n0.002,10",
+        "Time seconds,i\n0,0\n0.002,10",
         "time [us];i (sweep 1)\n0;0\n2000;10",
         "time,current\ns,pA\n0,0\n0.002,10",
     ] {
