@@ -9,6 +9,7 @@ use crate::mechanism::{Kind, Mechanism, Output, Port, Sign};
 use crate::scene::Connection;
 use crate::text::Text;
 
+#[expect(clippy::large_enum_variant, reason = "a scene has one for each entry of its connections")]
 pub enum Ending {
     /// Point cells. A weight goes to the first of these variables whose sign it has.
     Ports { selection: Selection, ports: Vec<(Sign, usize)> },

@@ -103,7 +103,10 @@ impl Stream {
     /// Each of `0..count` with probability `chance`, skipping from one hit to the next.
     pub fn each_hit(&mut self, count: usize, chance: f64, mut hit: impl FnMut(usize, &mut Self)) {
         let (mut next, per_log) = (0_usize, 1.0 / libm::log1p(-chance));
-        while chance > 0.0 {
+        if chance.is_nan() || chance <= 0.0 {
+            return;
+        }
+        loop {
             next = next.saturating_add((libm::log(self.uniform()) * per_log) as usize);
             if next >= count {
                 return;
