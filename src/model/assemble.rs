@@ -271,16 +271,10 @@ impl Model {
     fn warn_of_shared_variables(&self, catalog: &Catalog) {
         for plan in &self.patches {
             for (member, variable) in plan.carried_shared_variables() {
-                let message = format!(
-                    "NEURON keeps one `{variable}` for all compartments with `{}`; here each has its own",
-                    member.name
-                );
-                let help = "results differ from NEURON's where the compartments would give it different values; declaring it RANGE makes NEURON agree";
                 let mut cables = self.populations.iter().filter_map(Population::cable);
                 if cables.any(|cable| cable.census.iter().sum::<u64>() > 1) {
-                    catalog.warn(
-                        Error::new(message).at(member.mechanism.origin.clone()).with_help(help),
-                    );
+                    let report = crate::nmodl::shared_variable_report(&member.mechanism, variable);
+                    catalog.warn(report.at(member.mechanism.origin.clone()));
                 }
             }
         }

@@ -22,6 +22,8 @@ use std::sync::Arc;
 use crate::error::{Result, Source};
 use crate::mechanism::{Mechanism, Symbol};
 
+pub use sharing::report as shared_variable_report;
+
 /// The mechanism of a `.mod` file.
 pub fn load(path: &Path) -> Result<Mechanism> {
     parse(&crate::text::read(path)?)

@@ -198,12 +198,35 @@ impl Plan {
                 })
         };
         let read = Symbol::read_by(outputs.map(|(_, value)| value)).into_iter().filter(is_computed);
+        let read = read.filter(|symbol| self.differs_between_rows(*symbol));
         let owners = read.filter_map(|symbol| self.recipe.owner(symbol));
         owners
             .filter_map(|(member, variable)| {
                 Some((member, variable.filter(|v| v.shared)?.name.as_str()))
             })
             .collect()
+    }
+
+    /// Whether it is computed, through any number of steps, from something that belongs to a place.
+    fn differs_between_rows(&self, symbol: Symbol) -> bool {
+        let kernels = self.phases.iter().chain([&self.currents, &self.prepare, &self.initial]);
+        let stores: Vec<_> = kernels.flat_map(|kernel| &kernel.program.stores).collect();
+        let settings = self.recipe.settings();
+        let (mut sources, mut next) = (vec![symbol], 0);
+        while let Some(source) = sources.get(next).copied() {
+            if matches!(source, Symbol::Voltage | Symbol::Ion(..))
+                || settings.contains(&(source, super::Setting::Varies))
+                || self.recipe.external.contains(&source)
+            {
+                return true;
+            }
+            let own = stores.iter().filter(|(column, _)| Some(*column) == self.column(source));
+            let mut read = Symbol::read_by(own.map(|(_, value)| value));
+            read.retain(|symbol| !sources.contains(symbol));
+            sources.extend(read);
+            next += 1;
+        }
+        false
     }
 
     /// Says which value of an instance is not finite, as in "`hh.m` is NaN".
