@@ -51,7 +51,15 @@ impl<'a> Machine<'a> {
                 Ok(())
             }
             Statement::Reload(target, name) => self.reload(target, name),
-            Statement::Unsupported(error) => Err(error.clone()),
+            Statement::Unsupported(error) | Statement::Foreign { error, .. } => Err(error.clone()),
+            Statement::Stop(error) => {
+                self.fault(&1.0.into(), |_| error.clone());
+                Ok(())
+            }
+            Statement::Caution { span, message, help } => {
+                self.warn(*span, message, help);
+                Ok(())
+            }
             // These describe a block, and are read by whatever runs it.
             Statement::Local(_) | Statement::Compartment(_) | Statement::Diffusion(_) => Ok(()),
         }

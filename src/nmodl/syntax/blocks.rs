@@ -125,7 +125,8 @@ impl Parser<'_> {
             let error = self.program.error(name.span, format!("`{}` is defined twice", name.text));
             return Err(error.with_help("remove or rename one of them"));
         }
-        let routine = self.code(name, kind, parameters)?;
+        let mut routine = self.code(name, kind, parameters)?;
+        verbatim::adopt_draw(&mut routine, self.program);
         self.program.routines.insert(routine.name.text.clone(), routine);
         Ok(())
     }

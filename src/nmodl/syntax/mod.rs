@@ -1,6 +1,7 @@
 //! Text to a [`Program`].
 
 mod blocks;
+mod c_text;
 mod declarations;
 mod expressions;
 mod scanner;

@@ -181,6 +181,19 @@ pub enum Statement {
     Reload(Box<Reference>, Name),
     /// Refuses the file if a simulation can reach it.
     Unsupported(Error),
+    /// Likewise: C code that is no idiom by itself.
+    Foreign {
+        code: String,
+        error: Error,
+    },
+    /// Ends the run that reaches it.
+    Stop(Error),
+    /// Warns if a simulation can reach it.
+    Caution {
+        span: Span,
+        message: String,
+        help: &'static str,
+    },
 }
 
 pub struct FromLoop {
