@@ -1,6 +1,7 @@
 //! Tests of the product as users meet it. One binary, because linking is slow.
 
 mod cable;
+mod clamp;
 mod commands;
 mod determinism;
 mod embedding;
@@ -11,6 +12,7 @@ mod losses;
 mod manual;
 mod morph;
 mod networks;
+mod nmodl;
 mod optimisers;
 mod pitfalls;
 mod policies;

@@ -31,11 +31,7 @@ pub fn family(clamp: &Clamp, steps: &[Step]) -> Figure {
     let by_level = |name: String, style, value: &dyn Fn(&Step) -> f64| {
         let mut points: Vec<_> = steps.iter().map(|step| (step.level, value(step))).collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
-        [style, Style::Markers].map(|style| Series {
-            name: name.clone(),
-            points: points.clone(),
-            style,
-        })
+        Series { name, style: if points.len() == 1 { Style::Markers } else { style }, points }
     };
     for (k, column) in
         of_kind(clamp, Recorded::Current).chain(of_kind(clamp, Recorded::Concentration))
@@ -46,9 +42,10 @@ pub fn family(clamp: &Clamp, steps: &[Step]) -> Figure {
         figure = figure.lines(TIME, &label, steps.iter().map(trace).collect());
     }
     let currents = of_kind(clamp, Recorded::Current).flat_map(|(k, Column { name, .. })| {
-        let peak = by_level(format!("{name}, peak"), Style::Solid, &|step| step.peak(k));
-        peak.into_iter()
-            .chain(by_level(format!("{name}, at the end"), Style::Dashed, &|step| step.last(k)))
+        [
+            by_level(format!("{name}, peak"), Style::Solid, &|step| step.peak(k)),
+            by_level(format!("{name}, at the end"), Style::Dashed, &|step| step.last(k)),
+        ]
     });
     let currents: Vec<Series> = currents.collect();
 
@@ -64,8 +61,8 @@ pub fn family(clamp: &Clamp, steps: &[Step]) -> Figure {
     };
     let others =
         of_kind(clamp, Recorded::State).filter(|(k, _)| gates.iter().all(|gate| gate.column != *k));
-    let others = others
-        .flat_map(|(k, column)| by_level(column.name.clone(), Style::Solid, &|step| step.last(k)));
+    let others =
+        others.map(|(k, column)| by_level(column.name.clone(), Style::Solid, &|step| step.last(k)));
     for (label, series) in [
         (label(clamp, Recorded::Current, None).as_str(), currents),
         ("state at the end", others.collect()),

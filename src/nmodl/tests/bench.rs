@@ -1,11 +1,12 @@
-//! One mechanism under voltage clamp, run by the scalar evaluator.
+//! The blocks of one mechanism, run by the scalar evaluator so that tests can see every variable.
+//! Protocols and events are tested through `neuropil clamp`.
 
 use std::collections::BTreeMap;
 
 use super::parsed;
 use crate::error::Result;
 use crate::expr::{Evaluator, Expr};
-use crate::mechanism::{Advance, Block, Effect, IonField, Mechanism, Symbol};
+use crate::mechanism::{Advance, Block, IonField, Mechanism, Symbol};
 
 pub const DT: f64 = 0.025;
 
@@ -20,9 +21,6 @@ impl Compiled {
 #[derive(Default)]
 pub struct Values {
     values: BTreeMap<Symbol, f64>,
-    /// Time and flag.
-    pub events: Vec<(f64, f64)>,
-    pub spikes: Vec<f64>,
 }
 
 impl Values {
@@ -50,17 +48,6 @@ impl Values {
         if let Some(fault) = block.faults.iter().find(|_| next() != 0.0) {
             return Err(fault.error.clone());
         }
-        for effect in &block.effects {
-            let parts: Vec<f64> = effect.exprs().iter().map(|_| next()).collect();
-            match effect {
-                _ if parts[0] == 0.0 => {}
-                Effect::Send { .. } => self.events.push((parts[1], parts[2])),
-                Effect::Move { .. } => {
-                    self.events.iter_mut().rfind(|event| event.1 == 1.0).unwrap().0 = parts[1];
-                }
-                Effect::Spike { .. } => self.spikes.push(parts[1]),
-            }
-        }
         Ok(())
     }
 }
@@ -70,8 +57,6 @@ pub struct Bench {
     pub values: Values,
     current: Compiled,
     advance: Compiled,
-    handle: Compiled,
-    watches: Vec<bool>,
     steps: u32,
 }
 
@@ -97,13 +82,9 @@ impl Bench {
         values.set(Symbol::Dt, DT);
         values.set(Symbol::Temperature, 34.0);
         values.set(Symbol::Diameter, 10.0);
-        values.set(Symbol::Argument(0), 0.5);
-        let receiver = mechanism.receiver.clone().unwrap_or_default();
         Self {
             current: Compiled::new(&mechanism.current),
             advance: Compiled::new(advance(&mechanism)),
-            handle: Compiled::new(&receiver.handle),
-            watches: vec![false; receiver.watches.len()],
             steps: 0,
             mechanism,
             values,
@@ -130,29 +111,15 @@ impl Bench {
 
     pub fn initialise(&mut self) -> Result<()> {
         self.values.run(&mut Compiled::new(&self.mechanism.initial))?;
-        if let Some(receiver) = &self.mechanism.receiver {
-            self.values.run(&mut Compiled::new(&receiver.initial))?;
-        }
-        self.deliver(0.0)?;
         self.currents(0.0).map(drop)
     }
 
     pub fn step(&mut self) -> Result<()> {
         let time = self.time();
-        let watches = self.mechanism.receiver.iter().flat_map(|receiver| &receiver.watches);
-        for ((condition, flag), held) in watches.zip(&mut self.watches) {
-            let holds = self.values.of(condition) != 0.0;
-            if holds && !*held {
-                self.values.events.push((time, *flag));
-            }
-            *held = holds;
-        }
-        self.deliver(time + DT / 2.0)?;
         self.currents(time + DT / 2.0)?;
         self.steps += 1;
         self.values.set(Symbol::Time, self.time());
-        self.values.run(&mut self.advance)?;
-        self.deliver(self.time())
+        self.values.run(&mut self.advance)
     }
 
     /// Gives the slope of the total current.
@@ -166,18 +133,5 @@ impl Bench {
             slope += weight * currents.sum::<f64>();
         }
         Ok(slope)
-    }
-
-    fn deliver(&mut self, until: f64) -> Result<()> {
-        loop {
-            self.values.events.sort_by(|a, b| a.0.total_cmp(&b.0));
-            if self.values.events.first().is_none_or(|event| event.0 > until) {
-                return Ok(());
-            }
-            let (time, flag) = self.values.events.remove(0);
-            self.values.set(Symbol::Time, time);
-            self.values.set(Symbol::Flag, flag);
-            self.values.run(&mut self.handle)?;
-        }
     }
 }

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::bench::{Bench, advance};
+use super::bench::Bench;
 use super::{assert_near, parsed};
 use crate::expr::{Between, Curve, Expr, Op, rewrite};
-use crate::mechanism::{IonField, Kind, Role, Symbol};
+use crate::mechanism::{IonField, Role, Symbol};
 use crate::nmodl::load;
 
 /// The value of `x` after an INITIAL block, among further blocks.
@@ -198,16 +198,6 @@ fn random_functions_have_their_means_and_variances() {
 }
 
 #[test]
-fn an_artificial_cell_sends_spikes() {
-    let text = "NEURON { ARTIFICIAL_CELL clock } ASSIGNED { v } INITIAL { v = 0.11 net_send(v, 1) }
-                NET_RECEIVE(w) { net_event(t)  v = 2*v  net_send(v, 1) }";
-    let bench = Bench::after(text, 40);
-    assert!(matches!(bench.mechanism.kind, Kind::ArtificialCell));
-    assert!(advance(&bench.mechanism).is_empty());
-    assert_eq!(bench.values.spikes, [0.11, 0.11 + 0.22, 0.11 + 0.22 + 0.44]);
-}
-
-#[test]
 fn conductance_states_the_slope() {
     let text = "NEURON { SUFFIX m NONSPECIFIC_CURRENT i } ASSIGNED { g }
                 BREAKPOINT { CONDUCTANCE g  g = v  i = g*v }";
@@ -231,4 +221,6 @@ fn a_global_draws_a_warning_only_if_it_carries_a_local_value_between_blocks() {
     assert_eq!(warnings("q = diam", "i = q"), 1);
     assert_eq!(warnings("q = celsius", "i = q"), 0);
     assert_eq!(warnings("q = v", "q = v  i = q"), 0);
+    assert_eq!(warnings("q = v", "i = 1 if (old) { i = q } } PARAMETER { old = 0"), 0);
+    assert_eq!(warnings("q = v", "i = 1 if (old) { i = q } } PARAMETER { old = 1"), 1);
 }

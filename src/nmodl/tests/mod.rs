@@ -3,8 +3,8 @@ mod graphs;
 mod language;
 mod limits;
 mod methods;
-mod neuron;
 mod refusals;
+mod verbatim;
 
 use crate::error::{Error, Result, Source};
 use crate::mechanism::Mechanism;
