@@ -92,8 +92,13 @@ impl Recipe {
 
         let (phases, handler) = (self.phases()?, self.handler());
         let (currents, _) = self.currents(&|exprs| exprs.to_vec());
+        // What the first of a step's two evaluations changes is no constant, even if the second
+        // changes it back.
+        let singly: Vec<Block> =
+            (0..self.members.len()).map(|m| self.evaluation(m).block).collect();
         let handled = handler.iter().flat_map(|handler| [&handler.initial, &handler.handle]);
-        let blocks: Vec<&Block> = phases.iter().chain([&currents]).chain(handled).collect();
+        let blocks: Vec<&Block> =
+            phases.iter().chain([&currents]).chain(handled).chain(&singly).collect();
         let constants = lasting(candidates.collect(), &blocks);
 
         let fold = |exprs: &[Expr]| fold(&constants, exprs);
