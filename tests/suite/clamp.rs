@@ -63,7 +63,7 @@ macro_rules! cases {
 
 cases! {
     precedence exact_gates euler runge implicit markov buffer equilibrium algebra loops
-    side_effects conductance events release
+    side_effects conductance events
 }
 
 #[test]
@@ -164,6 +164,8 @@ fn bad_input_is_refused_with_a_way_forward() {
         clamp(GATE, protocol, flags).refuses(&parts);
     }
     clamp("NEURON { SUFFIX m }", TWO_MS, "").refuses(&["no state, current or concentration"]);
+    let release = "NEURON { POINT_PROCESS m USEION ca WRITE cai } STATE { cai }";
+    clamp(release, TWO_MS, "").refuses(&["point process that writes a concentration", "pool"]);
     let grows =
         "NEURON { SUFFIX m } STATE { x } BREAKPOINT { SOLVE p } PROCEDURE p() { x = log(1 - t) }";
     clamp(grows, TWO_MS, "").refuses(&["`clamped.x` is", "1"]);
