@@ -9,6 +9,7 @@ mod groups;
 mod lfp;
 mod locate;
 mod memory;
+mod tangents;
 mod taps;
 mod wire;
 
@@ -17,6 +18,7 @@ use bevy_ecs::prelude::*;
 pub use deal::{Cost, costs};
 pub use locate::{Found, locate, locate_connections};
 pub use memory::{Share, check_footprint, footprint};
+pub use tangents::{DualPlans, Varied, carry_tangents};
 
 use crate::engine::{
     self, Channels, Clock, Compartments, Devices, Emitter, Failure, Failures, Ions, Links, Points,

@@ -3,12 +3,14 @@
 mod check;
 mod clamp;
 mod completions;
+mod fit;
 mod list;
 mod morph;
 mod new;
 mod plot;
 mod run;
 mod scene_args;
+mod sweep;
 
 use std::process::ExitCode;
 
@@ -33,6 +35,10 @@ enum Command {
     New(new::Args),
     /// Draw the traces and spikes of a finished run
     Plot(plot::Args),
+    /// Tabulate features over a grid or a random sample of parameters
+    Sweep(sweep::Args),
+    /// Find the parameters with which a scene matches recordings or features
+    Fit(fit::Args),
     /// Measure and draw an SWC or Neurolucida ASC morphology
     Morph(morph::Args),
     /// Run one mechanism under voltage clamp
@@ -60,6 +66,8 @@ fn execute(command: Command) -> Result<()> {
         Command::Check(args) => check::run(args),
         Command::New(args) => new::run(args),
         Command::Plot(args) => plot::run(args),
+        Command::Sweep(args) => sweep::run(args),
+        Command::Fit(args) => fit::run(args),
         Command::Morph(args) => morph::run(args),
         Command::Clamp(args) => clamp::run(args),
         Command::List(args) => list::run(args),

@@ -13,6 +13,7 @@ mod probes;
 mod schedule;
 mod stages;
 mod stride;
+mod tangents;
 mod tile;
 mod workers;
 
@@ -28,5 +29,6 @@ pub use links::Links;
 pub use probes::{Probes, Rate, Records, Tap, WeightTap};
 pub use schedule::{Around, Exchange, Stage, Step, Turn, initialise};
 pub use stride::{has_schedules, install_schedules, take_steps};
+pub use tangents::{keep_matrix, solve_tangents, with_room_for_tangents};
 pub use tile::{Channels, Compartments, Devices, Group, Ions, Patch, Points, Synapses, Tile};
 pub use workers::{Failure, Failures, Workers};

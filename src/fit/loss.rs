@@ -28,7 +28,7 @@ pub enum Loss {
     /// The size of each difference.
     AbsoluteError,
     /// The cosine of the angle between vectors along the last axis, and 0 if one of them is 0.
-    /// It is largest for a perfect match, so a fit gives it a negative weight.
+    /// It is largest for a perfect match, so a fit minimises 1 minus it.
     CosineSimilarity,
     /// The p-norm of the difference along the last axis, for p from 1 to infinity. A target of 0
     /// gives the norm of the prediction.

@@ -1,4 +1,4 @@
-//! Losses, spike features and optimisers.
+//! Batches of candidates, their derivatives, losses, spike features and optimisers.
 //!
 //! Optimisers search the unit cube; the caller maps it to the bounds of its parameters.
 //!
@@ -15,16 +15,36 @@
 //! # Ok::<(), neuropil::Error>(())
 //! ```
 
+mod batch;
+mod course;
 mod descent;
+mod evaluation;
+mod file;
+mod journal;
 mod loss;
 mod measured;
+mod observable;
+mod problem;
+mod range;
 mod regulariser;
+mod report;
+mod response;
 mod search;
+mod searcher;
+mod sensitivity;
 mod spikes;
+mod sweep;
+mod target;
 
+pub use batch::Batch;
+pub(crate) use course::Course;
 pub use descent::Descent;
+pub(crate) use file::Overrides;
 pub use loss::{Loss, Reduction};
 pub use measured::Measured;
+pub(crate) use problem::Problem;
 pub use regulariser::Regulariser;
+pub use response::Response;
 pub use search::{Method, Optimiser};
 pub use spikes::{Feature, Spikes};
+pub(crate) use sweep::Sweep;

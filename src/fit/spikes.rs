@@ -83,6 +83,13 @@ impl Spikes {
         Ok(Self { onset: stimulus.start, spikes })
     }
 
+    /// Spikes that have only their times, so that only features of their timing mean anything.
+    pub(super) fn at_times(times: &[f64], stimulus: Range<f64>) -> Self {
+        let during = times.iter().filter(|time| (stimulus.start..=stimulus.end).contains(time));
+        let spike = |&time| Spike { time, height: f64::NAN, trough: f64::NAN, width: None };
+        Self { onset: stimulus.start, spikes: during.map(spike).collect() }
+    }
+
     /// The times of the peaks, in ms.
     pub fn times(&self) -> impl ExactSizeIterator<Item = f64> {
         self.spikes.iter().map(|spike| spike.time)

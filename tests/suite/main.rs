@@ -1,10 +1,13 @@
 //! Tests of the product as users meet it. One binary, because linking is slow.
 
+mod batches;
 mod cable;
 mod clamp;
 mod commands;
 mod determinism;
 mod embedding;
+mod fits;
+mod gradients;
 mod ions;
 mod limits;
 mod list;

@@ -8,6 +8,7 @@
 mod analysis;
 mod compile;
 mod currents;
+mod dual;
 mod folding;
 mod hoist;
 mod layout;
@@ -18,6 +19,7 @@ mod recipe;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+pub use dual::Dual;
 pub use phases::{Phase, Policy};
 pub use reading::Reading;
 pub use reception::{Handler, Reception};
