@@ -6,7 +6,7 @@ use crate::mechanism::plan::Plan;
 use crate::model::{Body, Calculator, Ending, Facts, Model};
 
 /// Below this many cycles a step, a tile's share is not worth a thread.
-const LEAST_CYCLES: f64 = 20_000.0;
+const LEAST_CYCLES: f64 = 15_000.0;
 /// So many tiles are made as soon as there is work for them; more only to fit the cache.
 const EARLY_TILES: f64 = 8.0;
 const CACHE_BYTES: f64 = 750_000.0;

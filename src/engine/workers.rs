@@ -17,7 +17,7 @@ use crate::mechanism::plan::{Kernel, Plan};
 /// One patch is cut into parts for several threads only if each part has this many cycles a step:
 /// for meeting, for each column whose border the threads' prefetchers fight over, and for each
 /// row whose voltage and currents change cores.
-const SHARING_CYCLES: [usize; 3] = [15_000, 1_500, 15];
+const SHARING_CYCLES: [usize; 3] = [12_000, 1_000, 8];
 
 #[derive(Resource, Clone, Copy, Debug)]
 pub struct Workers {

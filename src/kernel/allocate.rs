@@ -200,7 +200,7 @@ fn encode(listing: Listing, registers: &[usize], spans: &[(usize, usize)]) -> Ta
         }
         if now >= after_exact {
             // A loop is taken to go round twice.
-            tape.cycles += code.cycles() << depth.min(4);
+            tape.cost += code.cost() << depth.min(4);
         }
         tape.script.instructions.push(Instruction {
             code: *code,
@@ -217,7 +217,7 @@ fn encode(listing: Listing, registers: &[usize], spans: &[(usize, usize)]) -> Ta
         });
     }
     tape.table_outputs = table_outputs.iter().map(place).collect();
-    tape.cycles += tape.table.as_ref().map_or(0, |_| Table::cycles(table_outputs.len()));
+    tape.cost += tape.table.as_ref().map_or(0, |_| Table::cost(table_outputs.len()));
     let fits = |width: usize| width * (tape.registers + tape.direct.len()) <= CACHED_LINES;
     (tape.script.width, tape.after_exact) =
         (if fits(WIDEST) { WIDEST } else { WIDEST / 2 }, after_exact);

@@ -262,7 +262,11 @@ impl Frame<'_> {
                 }
                 Code::EndLoop => next = script.instructions[script.loops[detail].test..].iter(),
                 Code::Fault => {
-                    let lanes = self.set_lanes::<P>(args[0]);
+                    let lanes = if self.is_all_zero::<P>(args[0]) {
+                        0
+                    } else {
+                        self.set_lanes::<P>(args[0])
+                    };
                     if lanes != 0 {
                         let stop = Stop {
                             row: self.pack * LANES + lanes.trailing_zeros() as usize,
@@ -279,6 +283,16 @@ impl Frame<'_> {
     #[inline(always)]
     fn real_lanes(&self) -> u64 {
         u64::MAX >> 64_usize.saturating_sub(self.end_row - self.pack * LANES)
+    }
+
+    /// A quick look that takes in the padding too.
+    #[inline(always)]
+    fn is_all_zero<P: Pack>(&self, place: u32) -> bool {
+        let (operand, mut any) = (self.operand(place), P::splat(0.0));
+        for pack in 0..self.packs {
+            any = any.bits_or(operand.load(pack));
+        }
+        P::lanes_of(any.equal(P::splat(0.0))) == u8::MAX
     }
 
     /// The instances whose value is not 0; NaN is not.
@@ -349,7 +363,7 @@ impl Frame<'_> {
         }
     }
 
-    /// Whether the table covered every instance of the chunk.
+    /// Whether the table covered the whole chunk.
     #[inline(always)]
     fn look_up<P: Pack>(&self, voltage: u32) -> bool {
         let Some(table) = &self.tape.table else { return false };
@@ -358,21 +372,26 @@ impl Frame<'_> {
         for (pack, spot) in spots.iter_mut().enumerate().take(self.packs) {
             spot.write(table.locate::<P>(voltage.load(pack)));
         }
-        let (width, mut missed) = (self.script.width, 0);
-        for group in 0..table.groups() {
+        // A row that the table lacks is NaN throughout, and NaN survives a sum.
+        let (width, mut sum) = (self.script.width, P::splat(0.0));
+        for (group, outputs) in self.tape.table_outputs.chunks(LANES).enumerate() {
             // The outputs are the first registers, in whole groups.
             let first = self.workspace.scratch[0].wrapping_add(group * LANES * width);
             for (pack, spot) in spots.iter().enumerate().take(self.packs) {
                 // SAFETY: the loop above has written this spot, and those registers are ours.
                 unsafe {
                     let values = table.evaluate::<P>(spot.assume_init_ref(), group);
-                    missed |= u64::from(!P::lanes_of(values[0].equal(values[0]))) << (LANES * pack);
-                    for (function, value) in values.iter().enumerate() {
-                        (*first.add(function * width + pack)).0 = value.to_array();
+                    sum = sum + values[0];
+                    for function in [0, 2, 4, 6] {
+                        if function < outputs.len() {
+                            (*first.add(function * width + pack)).0 = values[function].to_array();
+                            (*first.add((function + 1) * width + pack)).0 =
+                                values[function + 1].to_array();
+                        }
                     }
                 }
             }
         }
-        missed & self.real_lanes() == 0
+        P::lanes_of(sum.equal(sum)) == u8::MAX
     }
 }

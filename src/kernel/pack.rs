@@ -28,6 +28,7 @@ pub(super) trait Pack:
     /// One bit per lane.
     fn lanes_of(mask: Self::Mask) -> u8;
     fn bits_and(self, other: Self) -> Self;
+    fn bits_or(self, other: Self) -> Self;
     fn bits_xor(self, other: Self) -> Self;
     fn bits_add(self, other: Self) -> Self;
     /// Shifts left by the width of the mantissa.
@@ -110,6 +111,7 @@ impl Pack for Portable {
         mul_sub(a, b, c) => a.mul_add(b, -c);
         neg_mul_add(a, b, c) => (-a).mul_add(b, c);
         bits_and(a, b) => f64::from_bits(a.to_bits() & b.to_bits());
+                bits_or(a, b) => f64::from_bits(a.to_bits() | b.to_bits());
         bits_xor(a, b) => f64::from_bits(a.to_bits() ^ b.to_bits());
         bits_add(a, b) => f64::from_bits(a.to_bits().wrapping_add(b.to_bits()));
         bits_to_exponent(a) => f64::from_bits(a.to_bits() << 52);

@@ -65,14 +65,14 @@ impl Code {
         }
     }
 
-    /// About how many cycles one pack takes.
-    pub fn cycles(self) -> usize {
+    /// About how many half cycles one pack takes.
+    pub fn cost(self) -> usize {
         match self {
-            Self::Div | Self::Gather => 4,
-            Self::Sqrt | Self::Scatter | Self::ScatterAdd => 8,
-            Self::Exp | Self::Exprel | Self::Log | Self::Random => 11,
-            Self::Pow => 24,
-            Self::Native | Self::Curve => 400,
+            Self::Div | Self::Gather => 8,
+            Self::Sqrt | Self::Scatter | Self::ScatterAdd => 14,
+            Self::Exp | Self::Exprel | Self::Log | Self::Random => 26,
+            Self::Pow => 54,
+            Self::Native | Self::Curve => 800,
             _ => 1,
         }
     }

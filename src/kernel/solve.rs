@@ -21,7 +21,7 @@ impl<'a> Solve<'a> {
 
     #[inline(always)]
     fn load<P: Pack>(&self, column: usize, line: usize) -> P {
-        // SAFETY: `new` checked the columns against the forest, and every line comes from its blocks.
+        // SAFETY: `new` checked the columns against the forest, and every line is one of its own.
         P::from_array(unsafe { (*self.first.add(column * self.stride + line)).0 })
     }
 
@@ -98,23 +98,18 @@ impl Vectorised for Solve<'_> {
     #[inline(always)]
     fn run<P: Pack>(mut self) -> bool {
         let zero = P::splat(0.0);
-        let is_lone = |block: &Block| block.lines == 1 && block.joined == 0;
         let mut mark = zero;
+        for line in 0..self.forest.lone_lines {
+            let (diagonal, right) = self.equation::<P>(line);
+            let value = right / diagonal;
+            self.finish(line, value);
+            mark = mark.bits_or(value * zero);
+        }
         for block in &self.forest.blocks {
-            if is_lone(block) {
-                // The same operations as below, so that a tree's bits don't depend on its block.
-                let (diagonal, right) = self.equation::<P>(block.first_line as usize);
-                let value = right * (P::splat(1.0) / diagonal);
-                self.finish(block.first_line as usize, value);
-                mark = value.mul_add(zero, mark);
-            } else {
-                self.eliminate::<P>(block);
-            }
+            self.eliminate::<P>(block);
         }
         for block in self.forest.blocks.iter().rev() {
-            if !is_lone(block) {
-                mark = self.substitute::<P>(block).mul_add(zero, mark);
-            }
+            mark = mark.bits_or(self.substitute::<P>(block) * zero);
         }
         P::lanes_of(mark.equal(zero)).count_ones() as usize == LANES
     }

@@ -127,9 +127,9 @@ impl Table {
         (misses, Self { lines, groups, terms })
     }
 
-    /// About how many cycles one pack takes for this many functions.
-    pub fn cycles(functions: usize) -> usize {
-        4 + 20 * functions.div_ceil(LANES) + functions / 2
+    /// About how many half cycles one pack takes for this many functions.
+    pub fn cost(functions: usize) -> usize {
+        10 + 44 * functions.div_ceil(LANES) + 2 * functions
     }
 
     #[inline(always)]
@@ -144,10 +144,6 @@ impl Table {
             rows: row.mul_add(row_bytes, P::splat(ROUNDER)).to_array(),
             offsets: (position - row).to_array(),
         }
-    }
-
-    pub fn groups(&self) -> usize {
-        self.groups
     }
 
     /// Eight functions, each at the eight voltages; NaN where the table has no value.

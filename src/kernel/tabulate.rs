@@ -15,7 +15,7 @@ pub(super) fn tabulate(roots: &[&Expr], voltage: &Expr) -> Option<(Vec<Expr>, Ta
             code_of(node.op()).is_some() && !matches!(node.op(), Op::Random | Op::Curve(_));
         if *node == voltage || (smooth && node.args().iter().all(known)) {
             of_voltage.insert((*node).clone());
-            let holds_cost = cycles(node) > 1 || node.args().iter().any(|a| costly.contains(a));
+            let holds_cost = own_cost(node) > 1 || node.args().iter().any(|a| costly.contains(a));
             if holds_cost {
                 costly.insert((*node).clone());
             }
@@ -27,12 +27,12 @@ pub(super) fn tabulate(roots: &[&Expr], voltage: &Expr) -> Option<(Vec<Expr>, Ta
     // Either the largest such functions, or what is left of them once cheap operations are peeled
     // off: the many rates of a Markov scheme are often multiples of a few exponentials.
     let largest = frontier(roots, suits);
-    let peeled = frontier(roots, |node| suits(node) && cycles(node) > 1);
+    let peeled = frontier(roots, |node| suits(node) && own_cost(node) > 1);
     let cost = |functions: &Vec<Expr>| {
         let chosen: ExprSet = functions.iter().cloned().collect();
         let rest = post_order(roots.iter().copied(), |node| !chosen.contains(node));
-        let table = if functions.is_empty() { 0 } else { Table::cycles(functions.len()) };
-        table + rest.into_iter().map(cycles).sum::<usize>()
+        let table = if functions.is_empty() { 0 } else { Table::cost(functions.len()) };
+        table + rest.into_iter().map(own_cost).sum::<usize>()
     };
     let mut choices = [Vec::new(), largest, peeled];
     choices.sort_by_cached_key(cost);
@@ -40,8 +40,8 @@ pub(super) fn tabulate(roots: &[&Expr], voltage: &Expr) -> Option<(Vec<Expr>, Ta
     worthwhile.find_map(|functions| Table::fit(&sample(&functions)).map(|table| (functions, table)))
 }
 
-fn cycles(node: &Expr) -> usize {
-    code_of(node.op()).map_or(0, |code| code.cycles())
+fn own_cost(node: &Expr) -> usize {
+    code_of(node.op()).map_or(0, |code| code.cost())
 }
 
 /// Values that are tested for equality or rounded outside the table, where 1e-9 could matter.

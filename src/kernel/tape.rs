@@ -122,7 +122,8 @@ pub struct Tape {
     /// How many columns each bank needs, and whether it is written.
     pub(super) needs: [(usize, bool); BANKS],
 
-    pub(super) cycles: usize,
+    /// In half cycles per pack.
+    pub(super) cost: usize,
 }
 
 #[derive(Default)]
@@ -153,7 +154,7 @@ impl Tape {
 
     /// About how many cycles a run over `rows` instances takes.
     pub fn cycles(&self, rows: usize) -> usize {
-        self.cycles * rows.div_ceil(LANES)
+        (self.cost * rows.div_ceil(LANES)).div_ceil(2)
     }
 
     /// How many functions of the voltage come from a table.

@@ -24,6 +24,8 @@ pub(super) struct Block {
 pub struct Forest {
     /// Children before parents.
     pub(super) blocks: Vec<Block>,
+    /// The first lines, which hold trees of one node and belong to no block.
+    pub(super) lone_lines: usize,
     pub(super) rows: usize,
 }
 
@@ -54,8 +56,15 @@ impl Forest {
     pub fn new(parents: &[Option<u32>]) -> (Self, Vec<u32>) {
         let (mut paths, heirs) = split_into_paths(parents);
         let is_root = |path: &Path| parents[path.head].is_none();
-        paths.sort_by_key(|path| (path.order, is_root(path), std::cmp::Reverse(path.length)));
+        let is_lone = |path: &Path| path.order == 0 && path.length == 1 && is_root(path);
+        paths.sort_by_key(|path| {
+            (!is_lone(path), path.order, is_root(path), std::cmp::Reverse(path.length))
+        });
+        let (lone, paths) = paths.split_at(paths.partition_point(is_lone));
         let (mut forest, mut rows) = (Self::default(), vec![0; parents.len()]);
+        lone.iter().zip(0..).for_each(|(path, row)| rows[path.head] = row);
+        forest.lone_lines = lone.len().div_ceil(LANES);
+        forest.rows = forest.lone_lines * LANES;
         let groups = || paths.chunk_by(|a, b| a.order == b.order).flat_map(|all| all.chunks(LANES));
         for group in groups() {
             for (lane, path) in group.iter().enumerate() {

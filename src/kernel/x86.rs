@@ -102,6 +102,7 @@ impl Pack for Avx512 {
         mul_sub(a, b, c) => _mm512_fmsub_pd(a, b, c);
         neg_mul_add(a, b, c) => _mm512_fnmadd_pd(a, b, c);
         bits_and(a, b) => on_bits_512!(_mm512_and_si512, a, b);
+                bits_or(a, b) => on_bits_512!(_mm512_or_si512, a, b);
         bits_xor(a, b) => on_bits_512!(_mm512_xor_si512, a, b);
         bits_add(a, b) => on_bits_512!(_mm512_add_epi64, a, b);
         bits_to_exponent(a) => on_bits_512!(_mm512_slli_epi64::<52>, a);
@@ -159,6 +160,7 @@ impl Pack for Avx2 {
         less_equal(a, b) => _mm256_cmp_pd::<_CMP_LE_OQ>(a, b);
         equal(a, b) => _mm256_cmp_pd::<_CMP_EQ_OQ>(a, b);
         bits_and(a, b) => _mm256_and_pd(a, b);
+                bits_or(a, b) => _mm256_or_pd(a, b);
         bits_xor(a, b) => _mm256_xor_pd(a, b);
         bits_add(a, b) => on_bits_256!(_mm256_add_epi64, a, b);
         bits_to_exponent(a) => on_bits_256!(_mm256_slli_epi64::<52>, a);
