@@ -2,7 +2,7 @@
 
 use super::{Host, Plan, Recipe};
 use crate::error::{Error, Result};
-use crate::expr::{Evaluator, Expr};
+use crate::expr::{Evaluator, Expr, ExprSet, post_order};
 use crate::kernel::Column;
 use crate::mechanism::{Block, IonField, Role, Symbol};
 
@@ -198,7 +198,9 @@ impl Plan {
                 })
         };
         let read = Symbol::read_by(outputs.map(|(_, value)| value)).into_iter().filter(is_computed);
-        let read = read.filter(|symbol| self.differs_between_rows(*symbol));
+        let is_shared =
+            |symbol| self.recipe.owner(symbol).and_then(|o| o.1).is_some_and(|v| v.shared);
+        let read = read.filter(|symbol| is_shared(*symbol) && self.differs_between_rows(*symbol));
         let owners = read.filter_map(|symbol| self.recipe.owner(symbol));
         owners
             .filter_map(|(member, variable)| {
@@ -212,19 +214,20 @@ impl Plan {
         let kernels = self.phases.iter().chain([&self.currents, &self.prepare, &self.initial]);
         let stores: Vec<_> = kernels.flat_map(|kernel| &kernel.program.stores).collect();
         let settings = self.recipe.settings();
-        let (mut sources, mut next) = (vec![symbol], 0);
-        while let Some(source) = sources.get(next).copied() {
-            if matches!(source, Symbol::Voltage | Symbol::Ion(..))
-                || settings.contains(&(source, super::Setting::Varies))
-                || self.recipe.external.contains(&source)
-            {
-                return true;
+        let (mut pending, mut seen) = (vec![symbol.expr()], ExprSet::default());
+        while let Some(root) = pending.pop() {
+            let nodes = post_order([&root], |node| seen.insert(node.clone()));
+            for source in nodes.iter().filter_map(|node| Symbol::from_id(node.as_input()?)) {
+                if matches!(source, Symbol::Voltage | Symbol::Ion(..))
+                    || settings.contains(&(source, super::Setting::Varies))
+                    || self.recipe.external.contains(&source)
+                {
+                    return true;
+                }
+                let home = self.column(source);
+                let own = stores.iter().filter(|(column, _)| Some(*column) == home);
+                pending.extend(own.map(|(_, value)| value.clone()));
             }
-            let own = stores.iter().filter(|(column, _)| Some(*column) == self.column(source));
-            let mut read = Symbol::read_by(own.map(|(_, value)| value));
-            read.retain(|symbol| !sources.contains(symbol));
-            sources.extend(read);
-            next += 1;
         }
         false
     }
