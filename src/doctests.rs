@@ -3,6 +3,12 @@
 #[doc = include_str!("../README.md")]
 mod readme {}
 
+#[doc = include_str!("../docs/embedding.md")]
+mod embedding {}
+
+#[doc = include_str!("../docs/fitting.md")]
+mod fitting {}
+
 #[doc = include_str!("../docs/formulas.md")]
 mod formulas {}
 
