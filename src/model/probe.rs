@@ -25,6 +25,7 @@ pub struct Probe {
 }
 
 #[derive(Clone, Debug)]
+#[expect(clippy::large_enum_variant, reason = "nearly every probe is a value")]
 pub enum Measure {
     Value {
         target: Target,

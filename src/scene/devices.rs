@@ -61,7 +61,6 @@ macro_rules! written_devices {
     ($($variant:ident $word:literal { $($field:ident: $type:ty),* } [$($parameter:ident $(($required:tt))?),*] => $kind:expr;)*) => {
         #[derive(Deserialize)]
         #[serde(rename = "Device", deny_unknown_fields)]
-        #[expect(clippy::large_enum_variant, reason = "it is taken apart as soon as it is read")]
         enum Written {$(
             $variant {
                 name: Option<Text>,

@@ -181,11 +181,8 @@ impl Cable {
             let region = layer.spot.text();
             match &layer.change {
                 Change::Mechanism(entry) if !entry.adds => {
-                    if !classes
-                        .iter()
-                        .flat_map(|class| &class.members)
-                        .any(|member| member.name == entry.name.as_str())
-                    {
+                    let mut members = classes.iter().flat_map(|class| &class.members);
+                    if !members.any(|member| member.name == entry.name.as_str()) {
                         return Err(entry.name.error(format!(
                             "`{}` has no `{}` on `{region}`",
                             self.name, entry.name
