@@ -102,6 +102,8 @@ fn curves(folder: &Path, summary: &Summary, columns: &[usize]) -> Result<Vec<Vec
         let mut points: Vec<Point> = slices.into_iter().flatten().flatten().collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         points.dedup();
+        // Points without a value give every panel the whole run as its axis.
+        points.extend([summary.start_ms, summary.end_ms].map(|time| (time, f64::NAN)));
         points
     };
     Ok(all.into_iter().map(curve).collect())

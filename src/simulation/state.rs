@@ -9,8 +9,8 @@ use bevy_ecs::prelude::World;
 use rustc_hash::FxHashMap;
 
 use super::{Prepared, Simulation};
-use crate::engine::TileMut;
-use crate::error::{Error, Result};
+use crate::engine::{Clock, Inbox, TileMut};
+use crate::error::Result;
 use crate::text::Text;
 use walk::{Home, Value};
 
@@ -96,17 +96,19 @@ impl<W: BorrowMut<World>> Simulation<W> {
     ) -> Result<Unmatched> {
         let given: BTreeMap<String, f64> =
             values.into_iter().map(|(path, value)| (path.into(), value)).collect();
-        if let Some((path, value)) = given.iter().find(|(_, value)| !value.is_finite()) {
-            return Err(Error::new(format!("`{path}` can't be set to {value}")));
-        }
         // An instance's own path comes first.
         let keys = |value: &Value| {
             [Some(value.own_path()), value.common_path()].map(|path| given.get_key_value(&path?))
         };
         let (mut used, mut missing) = (BTreeSet::new(), BTreeSet::new());
         let (mut common, mut own) = (BTreeMap::new(), BTreeMap::new());
+        let mut refusal = None;
         self.walk_listed(|value, listed| {
             let keys = keys(value);
+            let mut new = keys.iter().flatten();
+            refusal = refusal
+                .take()
+                .or_else(|| new.find_map(|(path, number)| value.refusal(path, **number)));
             used.extend(keys.iter().flatten().map(|(path, _)| *path));
             missing.extend(keys.iter().all(Option::is_none).then_some(listed));
             if !matches!(value.home, Home::Scene) {
@@ -126,6 +128,7 @@ impl<W: BorrowMut<World>> Simulation<W> {
             let single = single.filter(|single| all.is_some() || changes(single));
             own.extend(single.map(|(path, number)| (path, text(*number))));
         })?;
+        refusal.map_or(Ok(()), Err)?;
         if !common.is_empty() || !own.is_empty() {
             let (scene, options) = (self.installed().scene.clone(), &self.installed().options);
             let settings = common.into_iter().chain(own);
@@ -144,18 +147,46 @@ impl<W: BorrowMut<World>> Simulation<W> {
     }
 
     fn write(&mut self, writes: Vec<(Home, f64)>) {
-        let (tiles, world) = (self.installed().tiles.clone(), self.world_mut());
+        let (tiles, clock) = (self.installed().tiles.clone(), self.clock());
+        let (world, mut weights) = (self.world_mut(), BTreeMap::<_, Vec<_>>::new());
         let mut query = world.query::<TileMut>();
         for (home, number) in writes {
-            let (Home::Column { tile, .. } | Home::Weight { tile, .. }) = home else { continue };
-            let Ok(mut tile) = query.get_mut(world, tiles[tile]) else { continue };
             match home {
-                Home::Column { group, row, column, .. } => tile.set(group, row, column, number),
-                Home::Weight { wiring, at, .. } => {
-                    tile.synapses.inbox.wirings[wiring].state[at] = number
+                Home::Column { tile, group, row, column } => {
+                    if let Ok(mut tile) = query.get_mut(world, tiles[tile]) {
+                        tile.set(group, row, column, number);
+                    }
+                }
+                Home::Weight { tile, wiring, connection, largest } => {
+                    weights.entry((tile, wiring)).or_default().push((connection, number, largest));
                 }
                 Home::Scene => {}
             }
+        }
+        for ((tile, wiring), wanted) in weights {
+            if let Ok(mut tile) = query.get_mut(world, tiles[tile]) {
+                set_weights(&mut tile.synapses.inbox, wiring, &wanted, &clock);
+            }
+        }
+    }
+}
+
+/// A weight as it is read counts the spikes in flight, which the stored one has yet to see. So the
+/// stored one is corrected until it reads as wanted.
+fn set_weights(inbox: &mut Inbox, number: usize, wanted: &[(usize, f64, f64)], clock: &Clock) {
+    const MOST_CORRECTIONS: usize = 64;
+    let stride = inbox.wirings[number].stride();
+    wanted.iter().for_each(|(k, weight, _)| inbox.wirings[number].state[k * stride] = *weight);
+    for _ in 0..MOST_CORRECTIONS {
+        let (present, mut has_moved) = (inbox.present_weights(number, clock), false);
+        for (k, weight, largest) in wanted {
+            let stored = &mut inbox.wirings[number].state[k * stride];
+            let better =
+                (*stored + (weight - present[*k])).clamp(largest.min(0.0), largest.max(0.0));
+            has_moved |= std::mem::replace(stored, better) != better;
+        }
+        if !has_moved {
+            return;
         }
     }
 }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashSet;
 
 use crate::build::views;
 use crate::engine::{Clock, GroupId, Plasticity, Target, TileRefItem};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::kernel::Column;
 use crate::mechanism::plan::{Family, Host, Plan};
 use crate::mechanism::{IonField, Role, Symbol};
@@ -25,7 +25,7 @@ pub(super) struct Field {
 pub(super) enum Home {
     Scene,
     Column { tile: usize, group: GroupId, row: usize, column: Column },
-    Weight { tile: usize, wiring: usize, at: usize },
+    Weight { tile: usize, wiring: usize, connection: usize, largest: f64 },
 }
 
 /// The start of the paths of one instance, and of all of its kind.
@@ -44,6 +44,18 @@ pub(super) struct Value<'a> {
 impl Value<'_> {
     pub fn own_path(&self) -> String {
         [&self.owner.one, ".", &self.field.name].concat()
+    }
+
+    /// Why it can't take on `new`, which was given under `path`.
+    pub fn refusal(&self, path: &str, new: f64) -> Option<Error> {
+        let error = Error::new(format!("`{path}` can't be set to {new}"));
+        match self.home {
+            _ if new == self.number => None,
+            Home::Weight { largest, .. } if !(0.0..=1.0).contains(&(new / largest)) => {
+                Some(error.with_help("a learnt weight is between 0 and `w_max`"))
+            }
+            _ => (!new.is_finite()).then_some(error),
+        }
     }
 
     /// The path that names a parameter in all instances.
@@ -135,6 +147,10 @@ impl Walk<'_, '_> {
         let (tile, (plan, banks)) = (self.tile.tile.index, self.tile.view(group));
         for (symbol, field) in fields {
             let number = plan.input(symbol.id(), 0.0, |at| banks[at.bank].get(at.index, row));
+            // An optional parameter that the scene leaves out.
+            if field.is_parameter && number.is_nan() {
+                continue;
+            }
             let changes = !field.is_parameter || plan.changing.contains(symbol);
             let column = plan.column(*symbol).filter(|_| changes);
             let home =
@@ -178,7 +194,15 @@ impl Walk<'_, '_> {
             if placed.is_none() && !matches!(group.plan.recipe.host, Host::None) {
                 continue;
             }
-            let fields = fields(&group.plan);
+            let mut fields = fields(&group.plan);
+            if let Some(placed) = placed.filter(|placed| placed.is_junction) {
+                // The two sides of a junction have one conductance, under the name of the first.
+                let far_side = format!("{}_to", placed.name);
+                if !self.model.placed.iter().any(|p| p.is_junction && *p.name == far_side) {
+                    continue;
+                }
+                fields.iter_mut().for_each(|(_, field)| field.name = "conductance".to_owned());
+            }
             for row in 0..group.rows() {
                 let one = match placed {
                     Some(placed) if placed.count == 1 => placed.name.to_string(),
@@ -204,8 +228,12 @@ impl Walk<'_, '_> {
             let fields = own.map_or(Vec::new(), |group| fields(&tile.synapses.groups[group].plan));
             let (parameters, states): (Vec<_>, Vec<_>) =
                 fields.into_iter().partition(|(_, f)| f.is_parameter);
-            let weights = matches!(wiring.plasticity, Some(Plasticity::Stdp(_)))
-                .then(|| tile.synapses.inbox.present_weights(number, clock));
+            let weights = match &wiring.plasticity {
+                Some(Plasticity::Stdp(rule)) => {
+                    Some((tile.synapses.inbox.present_weights(number, clock), rule.max_weight))
+                }
+                _ => None,
+            };
             let field = &Field {
                 name: "weight".to_owned(),
                 unit: projection.weight_unit.clone(),
@@ -221,11 +249,12 @@ impl Walk<'_, '_> {
                 };
                 let owner =
                     &Owner { one: format!("{name}[{target}]({ordinal})"), all: name.to_string() };
-                if let Some(weights) = &weights {
+                if let Some((weights, largest)) = &weights {
                     let home = Home::Weight {
                         tile: tile.tile.index,
                         wiring: number,
-                        at: k * wiring.stride(),
+                        connection: k,
+                        largest: *largest,
                     };
                     (self.visit)(&Value { owner, field, number: weights[k], home });
                 }
