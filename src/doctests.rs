@@ -20,3 +20,6 @@ mod scenes {}
 
 #[doc = include_str!("../docs/stages.md")]
 mod stages {}
+
+#[doc = include_str!("../docs/checkpoints.md")]
+mod checkpoints {}
