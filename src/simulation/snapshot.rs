@@ -8,6 +8,8 @@ mod rebuild;
 mod records;
 mod restore;
 mod sheet;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 

@@ -2,6 +2,7 @@
 
 mod batches;
 mod cable;
+mod checkpoints;
 mod clamp;
 mod commands;
 mod determinism;
@@ -17,6 +18,7 @@ mod morph;
 mod networks;
 mod nmodl;
 mod optimisers;
+mod output;
 mod pitfalls;
 mod policies;
 mod quantities;
@@ -24,4 +26,5 @@ mod reference;
 mod scene_errors;
 mod scenes;
 mod spike_features;
+mod state;
 mod support;
