@@ -155,6 +155,14 @@ impl Observable {
         let (times, window) = (response.times(), self.start..self.stop);
         let trace = self.probe.map(|probe| &response.traces[probe]);
         match (self.kind, trace) {
+            // The scene had one cell when it was checked, but a parameter may set their count.
+            (Kind::OfSpikes(feature), None)
+                if feature != Feature::Count && response.has_other_cells =>
+            {
+                Err(Error::new(format!(
+                    "`{feature:?}` needs a `probe` in a scene of several cells"
+                )))
+            }
             (Kind::OfSpikes(feature), None) => {
                 Ok(Spikes::at_times(response.spike_times(), window).feature(feature))
             }

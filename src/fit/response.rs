@@ -35,6 +35,8 @@ pub struct Response {
     /// For each probe, one per parameter; none unless it was differentiated.
     pub(super) derivatives: Vec<Vec<Array1<f64>>>,
     spikes: Vec<f64>,
+    /// Whether any of them is from another than the first cell.
+    pub(super) has_other_cells: bool,
 }
 
 impl Response {
@@ -45,6 +47,7 @@ impl Response {
             traces: recording.traces().columns().into_iter().map(|c| c.to_vec().into()).collect(),
             derivatives: Vec::new(),
             spikes: recording.spikes().iter().map(|spike| spike.time_ms).collect(),
+            has_other_cells: recording.spikes().iter().any(|spike| spike.cell != 0),
         }
     }
 
@@ -63,6 +66,7 @@ impl Response {
                 traces: (0..labels.probes.len()).map(trace).collect(),
                 derivatives: Vec::new(),
                 spikes: Vec::new(),
+                has_other_cells: false,
             }
         };
         let mut all: Vec<Self> = (0..count).map(of_copy).collect();
