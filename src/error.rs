@@ -12,7 +12,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// The decoded text of an input, kept so that messages can quote it.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) struct Source {
+pub struct Source {
     pub path: PathBuf,
     pub text: String,
 }
@@ -32,7 +32,7 @@ impl Source {
 
 /// A stretch of an input.
 #[derive(Clone)]
-pub(crate) struct Location {
+pub struct Location {
     pub source: Arc<Source>,
     pub span: Range<usize>,
 }

@@ -17,8 +17,6 @@
 //! and runs your own systems [`Around`] each [`Stage`]. A [`Recording`] holds its traces, as
 //! [`ndarray`] arrays, and its spikes. The manual is the `docs` folder of the source.
 
-#![allow(dead_code, unused_imports)]
-
 mod error;
 mod text;
 

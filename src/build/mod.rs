@@ -15,8 +15,8 @@ mod wire;
 
 use bevy_ecs::prelude::*;
 
-pub use deal::{Cost, costs};
-pub use locate::{Found, locate, locate_connections};
+pub use deal::costs;
+pub use locate::{Found, locate};
 pub use memory::{Share, check_footprint, footprint};
 pub use tangents::{DualPlans, Varied, carry_tangents};
 

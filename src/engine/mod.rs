@@ -17,7 +17,7 @@ mod tangents;
 mod tile;
 mod workers;
 
-pub use access::{Address, GroupId, Reader, TileMut, TileMutItem, TileRef, TileRefItem};
+pub use access::{Address, GroupId, Reader, TileMut, TileMutItem, TileRefItem};
 pub use clock::Clock;
 pub use diffusion::{Diffuser, Neighbour};
 pub use events::{
@@ -27,7 +27,7 @@ pub use events::{
 pub use exact::{Equations, Tracks};
 pub use links::Links;
 pub use probes::{Probes, Rate, Records, Tap, WeightTap};
-pub use schedule::{Around, Exchange, Stage, Step, Turn, initialise};
+pub use schedule::{Around, Stage, Step, Turn, initialise};
 pub use stride::{has_schedules, install_schedules, take_steps};
 pub use tangents::{keep_matrix, solve_tangents, with_room_for_tangents};
 pub use tile::{Channels, Compartments, Devices, Group, Ions, Patch, Points, Synapses, Tile};

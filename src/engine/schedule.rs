@@ -76,10 +76,6 @@ pub enum Around {
 #[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Turn(pub Stage);
 
-/// Within `Probe`: after the spikes are collected, and before they are put on their way.
-#[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Exchange;
-
 pub(super) fn strict(mut schedule: Schedule) -> Schedule {
     // The tiles are the parallel work; the stages themselves follow one another.
     schedule.set_executor(SingleThreadedExecutor::new());
@@ -110,13 +106,11 @@ pub(super) fn step_schedule(policy: Policy) -> Schedule {
             .chain()
             .in_set(Stage::Voltage),
         diffusion::diffuse.in_set(Stage::Diffusion),
-        (probes::advance_clock, probes::collect_spikes)
+        (probes::advance_clock, probes::collect_spikes, events::send, probes::sample)
             .chain()
-            .before(Exchange)
             .in_set(Stage::Probe),
-        (events::send, probes::sample).chain().after(Exchange).in_set(Stage::Probe),
     ));
-    schedule.configure_sets(Exchange.in_set(Stage::Probe));
+
     if policy == Policy::Legacy {
         schedule.add_systems((
             stages::advance_together(Phase::Channel).in_set(Stage::Channel),

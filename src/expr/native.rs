@@ -36,7 +36,7 @@ macro_rules! natives {
                     $slopes.to_vec()
                 },
             };
-            NATIVE.of(&[self.clone() $(, $y.clone())?])
+            Expr::apply(Op::Native(&NATIVE), vec![self.clone() $(, $y.clone())?])
         }
     };
 }

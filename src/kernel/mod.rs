@@ -33,6 +33,6 @@ mod tests;
 pub use columns::{Columns, LANES, Rows};
 pub use isa::InstructionSet;
 pub use scan::{Thresholds, add_at, for_each_nonzero, prefetch};
-pub use tape::{Bank, Column, Program, Source, Stop, Tape};
+pub use tape::{Bank, Column, Program, Source, Tape};
 pub use team::{lead, share, team_size};
 pub use tree::Forest;

@@ -32,10 +32,6 @@ impl Thresholds {
         *bits = *bits & !(1 << (index % LANES)) | u8::from(above) << (index % LANES);
     }
 
-    pub fn bytes(&self) -> usize {
-        self.rows.bytes() + self.levels.bytes() + self.above.len()
-    }
-
     /// Calls `rose` with the position of each row that is above and was not at the last look.
     pub fn look(&mut self, isa: InstructionSet, values: &[f64], rose: impl FnMut(usize)) {
         isa.dispatch(Look { thresholds: self, values, rose });

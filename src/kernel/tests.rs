@@ -1,6 +1,7 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use super::tape::Stop;
 use super::*;
 use crate::expr::{Between, Curve, Evaluator, Expr};
 

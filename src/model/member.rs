@@ -182,11 +182,6 @@ impl Site {
         !self.configured.pools.is_empty()
     }
 
-    /// Whether any value differs from one instance to another.
-    pub fn varies(&self) -> bool {
-        self.configured.values.iter().any(|value| !Fact::read_by(&value.expr).is_empty())
-    }
-
     pub fn plan(&self, host: Host, conditions: Conditions, cache: &Cache) -> Result<Arc<Plan>> {
         let pools = match &host {
             Host::Site(Some(patch)) => patch.recipe.pools.clone(),

@@ -15,6 +15,7 @@ mod vector;
 use rustc_hash::FxHashMap;
 
 pub use grid::{Compartment, Grid, Node};
+#[cfg(any(test, fuzzing))]
 pub use import::Format;
 pub use section::{Joint, Point, Section};
 

@@ -7,7 +7,9 @@ mod spanned;
 mod table;
 
 pub use self::ron::from_ron;
-pub use decode::{decode, read};
+#[cfg(fuzzing)]
+pub use decode::decode;
+pub use decode::read;
 pub use fields::number;
 pub use spanned::{Named, Text};
 pub use table::Table;

@@ -12,7 +12,7 @@ mod unit;
 
 pub use dimension::Dimension;
 pub use nmodl::nmodl_unit;
-pub use parse::{LeadingUnit, leading_number, leading_unit};
+pub use parse::{leading_number, leading_unit};
 pub use quantity::Quantity;
 pub use unit::{Unit, ZERO_CELSIUS, shifted};
 

@@ -47,10 +47,6 @@ impl Agenda {
         self.events.is_empty()
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &Event> {
-        self.events.values()
-    }
-
     pub fn add(&mut self, event: Event) {
         // The bits of numbers that are not negative sort as the numbers do.
         let key = (event.time.max(0.0).abs().to_bits(), self.added);

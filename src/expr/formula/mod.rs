@@ -109,10 +109,6 @@ impl Formula {
         value.as_constant().ok_or_else(|| text.error("expected a constant"))
     }
 
-    pub fn text(&self) -> &Text {
-        &self.text
-    }
-
     /// The number and its unit, if that is all there is.
     pub fn as_literal(&self) -> Option<&Quantity> {
         if let Form::Literal(quantity, _) = &self.root.form { Some(quantity) } else { None }
