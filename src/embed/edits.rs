@@ -17,7 +17,7 @@ pub(super) fn apply(world: &mut World) -> Result<()> {
     messages::age(world);
     let outcome = world.try_resource_scope(|world, mut register: Mut<Register>| {
         let mut requests = Vec::new();
-        if register.is_touched {
+        if register.take_news() {
             requests.extend(register.despawned(world));
             requests.extend(spawned(world));
         }

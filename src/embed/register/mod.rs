@@ -30,8 +30,12 @@ struct Listed;
 
 #[derive(Resource, Default)]
 pub(super) struct Register {
-    /// Whether a handle has come or gone since the last frame.
-    pub is_touched: bool,
+    /// Whether the host has spawned or despawned a handle since that was last looked into.
+    is_touched: bool,
+    /// Whether the host's observers may have, while the register was out of the world.
+    was_updated: bool,
+    /// Whether the handles need an update even if the tiles are the same.
+    is_stale: bool,
     /// That of the tiles that it was last brought up to date with.
     generation: u64,
     /// By index; `None` for a cell that is gone.
@@ -90,9 +94,15 @@ impl Register {
         self.populations.insert(population.into(), vec![Some(entity)]);
     }
 
+    /// Whether handles may have been spawned or despawned since the last call.
+    pub fn take_news(&mut self) -> bool {
+        self.is_stale |= self.is_touched;
+        std::mem::take(&mut self.is_touched) | std::mem::take(&mut self.was_updated)
+    }
+
     /// Forgets the handles that the host has despawned, removed or replaced, and says what that asks
     /// for.
-    pub fn despawned(&mut self, world: &World) -> Vec<(Change, Option<Entity>)> {
+    pub fn despawned(&mut self, world: &mut World) -> Vec<(Change, Option<Entity>)> {
         let mut requests = Vec::new();
         for (population, cells) in &mut self.populations {
             let is_gone = |entity: &mut Entity| {
@@ -116,6 +126,13 @@ impl Register {
             }
             stays
         });
+        // What is left of such an entity is the host's.
+        for entity in requests.iter().filter_map(|(_, entity)| *entity) {
+            if let Ok(mut entity) = world.get_entity_mut(entity) {
+                entity.remove::<(Listed, PartOf)>();
+            }
+        }
+        self.is_stale |= !requests.is_empty();
         requests
     }
 
@@ -123,12 +140,10 @@ impl Register {
     /// have changed.
     pub fn update(&mut self, world: &mut World) -> bool {
         let Installed { generation, scene, model, .. } = world.resource();
-        if *generation == self.generation && !self.is_touched {
+        if *generation == self.generation && !self.is_stale {
             return false;
         }
-        // Handles may have been spawned before the scene was loaded.
-        self.is_touched = self.generation == 0;
-        self.generation = *generation;
+        (self.generation, self.is_stale, self.was_updated) = (*generation, false, true);
         let (scene, model) = (scene.clone(), model.clone());
         let stale = self.update_cells(world, &model);
         self.update_named(world, &scene, &model);
@@ -221,7 +236,18 @@ impl Register {
             }
             self.columns.push((entity.id(), columns));
         }
-        old.into_values().for_each(|entity| despawn(world, entity));
+        let mut stale: Vec<_> = old.into_iter().collect();
+        // An entity that the host has made several handles loses only the one that is gone.
+        stale.retain(|((kind, _), entity)| {
+            let Ok(mut handle) = world.get_entity_mut(*entity) else { return false };
+            match kind {
+                Kind::Device => handle.remove::<Device>(),
+                Kind::Synapse => handle.remove::<Synapse>(),
+                Kind::Probe => handle.remove::<Probe>(),
+            };
+            !handle.contains::<Cell>() && !self.named.values().any(|other| other == entity)
+        });
+        stale.into_iter().for_each(|(_, entity)| despawn(world, entity));
     }
 
     /// The entity for something named, as a part of its cell if `cells` are all one.

@@ -34,7 +34,7 @@ pub(super) fn update(
     let mut old: EntityHashMap<_> = old.into_iter().map(|one| (one.cell, one)).collect();
     let (mut all, mut first_slot) = (Vec::new(), 0);
     for (number, cell) in (0..).zip(cells).filter_map(|(number, cell)| Some((number, (*cell)?))) {
-        if !world.entity(cell).contains::<Observed>() {
+        if world.get::<Observed>(cell).is_none() {
             continue;
         }
         let (population, index) = model.population_of(number);

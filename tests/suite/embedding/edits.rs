@@ -198,3 +198,23 @@ fn handles_and_the_hosts_components_outlast_rebuilds_and_resets() {
     assert_eq!(world.query_filtered::<(), Changed<Compartment>>().iter(&world).count(), 0);
     assert!(world.query::<&Voltage>().iter(&world).all(|v| [-65.0, -70.0].contains(&v.mv())));
 }
+
+#[test]
+fn handles_that_the_hosts_observers_spawn_or_that_share_an_entity_are_edits_too() {
+    let mut world = hosted(&scene(NETWORK));
+    world.add_observer(|added: On<Add, Compartment>, mut commands: Commands| {
+        commands.spawn(Probe::new(&format!("part {}", added.entity), "point[0].v"));
+    });
+    let cells = Cells::point("lif_delta");
+    let both =
+        world.spawn((Cell::new("late", cells), Observed, Probe::new("own", "noise[0].mean")));
+    let both = both.id();
+    (0..2).for_each(|_| step(&mut world, 1));
+    assert_eq!(all(&mut world, |latest: &Latest| !latest.is_empty()).len(), 4);
+    let noise = named_device(&mut world, "noise");
+    world.entity_mut(noise).remove::<Device>();
+    assert!(finish(&mut world).trace("own").is_err());
+    assert!(world.get::<Cell>(both).is_some() && world.get::<Probe>(both).is_none());
+    Simulation::load(&mut world, &scene(NETWORK)).unwrap();
+    assert!(world.get_entity(noise).is_ok() && world.get_entity(both).is_err());
+}
