@@ -45,9 +45,13 @@ mod simulation;
 mod record;
 
 mod clamp;
+
 pub mod embed;
 
 pub mod fit;
+
+#[cfg(feature = "viewer")]
+mod viewer;
 
 #[doc(hidden)]
 pub mod cli;

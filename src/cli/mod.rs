@@ -11,6 +11,7 @@ mod plot;
 mod run;
 mod scene_args;
 mod sweep;
+mod view;
 
 use std::process::ExitCode;
 
@@ -33,6 +34,8 @@ enum Command {
     Check(check::Args),
     /// Write a starter scene that runs as it is
     New(new::Args),
+    /// Show a scene in a window as it runs
+    View(view::Args),
     /// Draw the traces and spikes of a finished run
     Plot(plot::Args),
     /// Tabulate features over a grid or a random sample of parameters
@@ -65,6 +68,7 @@ fn execute(command: Command) -> Result<()> {
         Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
         Command::New(args) => new::run(args),
+        Command::View(args) => view::run(args),
         Command::Plot(args) => plot::run(args),
         Command::Sweep(args) => sweep::run(args),
         Command::Fit(args) => fit::run(args),

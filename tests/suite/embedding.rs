@@ -202,3 +202,22 @@ fn compartments_have_the_geometry_of_the_scene() {
     assert_eq!(query.iter(&world).count(), 0);
     assert!(world.resource::<Fields>().voltages(owner).is_none());
 }
+
+#[test]
+#[cfg(not(feature = "viewer"))]
+fn without_the_viewer_its_command_says_how_to_get_it() {
+    Folder::new().neuropil(&["view", "scene.ron"]).refuses(&["--features viewer"]);
+}
+
+#[test]
+#[cfg(feature = "viewer")]
+fn the_viewer_refuses_bad_input_before_it_opens_a_window() {
+    let folder = Folder::with(&[("scene.ron", &scene_text(NETWORK))]);
+    let view = |args: &[&str]| folder.neuropil(&[&["view", "scene.ron"], args].concat());
+    view(&["--at", "3 mV"]).refuses(&["--at"]);
+    view(&["--at=-3 ms"]).refuses(&["starts at 0 ms"]);
+    view(&["--field", "hh.q"]).refuses(&["hh"]);
+    view(&["--set", "cable.soma.hh.q=1"]).refuses(&["`q`"]);
+    view(&["--screenshot", "picture.jpg"]).refuses(&["PNG"]);
+    view(&["--screenshot", "nowhere/picture.png"]).refuses(&["no such folder"]);
+}
