@@ -72,7 +72,7 @@ fn load(world: &mut World) -> Result<()> {
     simulation.keep_records(true);
     world.resource_mut::<Session>().watch(files);
 
-    world.resource_mut::<Fields>().choose::<&str>([]);
+    world.resource_mut::<Fields>().choose(None::<String>);
     observe(world)?;
     let stage = Stage::new(world);
     let field = world.resource::<Colouring>().field.clone();
