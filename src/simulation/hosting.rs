@@ -166,11 +166,17 @@ impl<W: BorrowMut<World>> Simulation<W> {
         }
     }
 
+    pub(super) fn make_edits(&mut self) -> Result<()> {
+        let hooks = self.check_presence()?.hosting.hooks;
+        hooks.map_or(Ok(()), |hooks| (hooks.before)(self.world_mut()))
+    }
+
     /// Applies the host's edits, takes steps, and writes the handles back.
     pub(super) fn frame<T>(&mut self, steps: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let hooks = self.check_presence()?.hosting.hooks;
-        if let Some(hooks) = hooks {
-            (hooks.before)(self.world_mut())?;
+        // In the middle of a step, the edits wait for its end.
+        if !(self.check_intact().is_ok() && self.is_within_step()) {
+            self.make_edits()?;
         }
         self.check_intact()?;
         let outcome = steps(self);

@@ -253,8 +253,11 @@ impl<W: BorrowMut<World>> Simulation<W> {
     }
 
     fn take_steps(&mut self, count: u64) -> Result<()> {
-        let finished = u64::from(count > 0 && self.finish_step()?);
-        self.run_schedule(count - finished)
+        let finished = count > 0 && self.finish_step()?;
+        if finished {
+            self.make_edits()?;
+        }
+        self.run_schedule(count - u64::from(finished))
     }
 
     /// Steps to the scene's duration, and returns what has been recorded.
