@@ -17,6 +17,7 @@ folder=$(mktemp -d)
 viewer=
 trap '[ -z "$viewer" ] || kill "$viewer" 2>/dev/null; rm -rf "$folder"' EXIT
 cd "$folder"
+export XDG_RUNTIME_DIR=${XDG_RUNTIME_DIR:-$folder}
 
 fail() {
     echo "viewer: $1" >&2
@@ -41,8 +42,8 @@ EOF
 shows() {
     [ "$(convert "$1" -crop "$2" +repage -scale '1x1!' -format "%[fx:$3]" info:)" = 1 ]
 }
-cell=40x40+480+244
-banner=400x6+560+506
+cell=40x40+480+232
+banner=400x6+560+482
 resting='b > 0.5 && b > 2 * r'
 depolarised='r > 0.7 && r > 1.3 * b'
 
@@ -78,7 +79,7 @@ write_scene '' && sed -i 's/"hh"/"pas"/' scene.ron
 "$neuropil" view scene.ron --set "cell.soma.pas.g=0.4 mS/cm2" &
 viewer=$!
 await "the cell is drawn" $cell "$resting"
-xdotool mousemove 500 264 sleep 1 click 3
+xdotool mousemove 500 252 sleep 1 click 3
 await "a right click injects current" $cell "$depolarised"
 xdotool click 3 sleep 1 mousemove 800 100
 await "another one takes the electrode away" $cell "$resting"

@@ -47,5 +47,5 @@ pub fn run(args: Args) -> Result<()> {
 #[cfg(not(feature = "viewer"))]
 pub fn run(_: Args) -> Result<()> {
     Err(Error::new("this neuropil was built without the viewer")
-        .with_help("in its source folder, run `cargo install --path . --features viewer`"))
+        .with_help("in its source folder, run `cargo install --locked --path . --features viewer`"))
 }

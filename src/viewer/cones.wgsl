@@ -69,11 +69,18 @@ fn fragment(in: Fragment) -> Shaded {
     if cover == 0.0 {
         discard;
     }
-    let flat_normal = outward / max(sphere.w, length(outward));
+    // Where the axis comes towards the viewer, a sphere further along it is in front.
+    let height = sqrt(max(sphere.w * sphere.w - across * across, 0.0));
+    let ahead = height * span.z / max(length(span.xyz), 1e-3) / extent;
+    var front = in.near + span * clamp(share + ahead, 0.0, 1.0);
+    if abs(slope) >= 1.0 || distance(in.pixel, front.xy) > front.w {
+        front = sphere;
+    }
+    let flat_normal = (in.pixel - front.xy) / max(front.w, distance(in.pixel, front.xy));
     let normal = vec3(flat_normal, sqrt(max(1.0 - dot(flat_normal, flat_normal), 0.0)));
     // Thin branches stay unshaded, so that their colour can be read against the legend.
     let lit = 0.3 + 0.75 * max(dot(normal, normalize(vec3(-0.3, -0.4, 0.9))), 0.0);
     let light = mix(1.0, lit, smoothstep(1.0, 4.0, sphere.w));
-    let depth = 0.5 + (sphere.z + normal.z * sphere.w) / lens.measures.w;
+    let depth = 0.5 + (front.z + normal.z * front.w) / lens.measures.w;
     return Shaded(vec4(in.colour * light, cover), clamp(depth, 0.0, 1.0));
 }

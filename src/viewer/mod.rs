@@ -109,6 +109,8 @@ fn open_window(app: &mut App, title: String) -> Result<(), Failure> {
     opened.map_err(|payload| {
         let why = payload.downcast_ref::<String>().map(String::as_str);
         let why = why.or(payload.downcast_ref::<&str>().copied()).unwrap_or("unknown");
+        // winit's reason is the last quotation in a dump of its error.
+        let why = why.rsplit('"').nth(1).unwrap_or(why);
         Failure::Viewer {
             cause: format!("cannot open a window: {why}"),
             help: "it needs a display and a graphics driver; on a Linux server, \

@@ -9,7 +9,7 @@ use super::plots::{hue, number, round_below, ticks};
 use super::pointer::{Hover, Pin};
 use super::session::Session;
 use super::stage::Stage;
-use super::ui::{DIM, LETTER, LINE, PANEL, TEXT, Ui};
+use super::ui::{BACKGROUND, DIM, LETTER, LINE, PANEL, TEXT, Ui};
 use crate::embed::{Cell, Device, Fields, PartOf, Playback, Probe};
 
 const ELECTRODE: Color = Color::srgb_u8(120, 230, 170);
@@ -88,6 +88,9 @@ fn draw_legend(ui: &mut Ui, colouring: &Colouring, unit: &str) {
     const BANDS: u8 = 45;
     let bar = Rect::new(20.0, 46.0, 34.0, 46.0 + 4.0 * f32::from(BANDS));
     let field = &colouring.field;
+    let width = (field.len() + unit.len() + 3).max(10) as f32 * LETTER;
+    let backing = Rect::new(12.0, 10.0, 28.0 + width, bar.max.y + 12.0);
+    ui.rounded(backing, 6.0, BACKGROUND.with_alpha(0.92));
     ui.text(
         Vec2::new(20.0, 16.0),
         if unit.is_empty() { field.clone() } else { format!("{field} ({unit})") },

@@ -60,7 +60,11 @@ pub fn number(value: f64, step: f64) -> String {
 
 /// Round numbers in a range, no more than about `most`, each with its label.
 pub fn ticks([low, high]: [f64; 2], most: f32) -> Vec<(f64, String)> {
-    let step = round_below(2.5 * (high - low) / f64::from(most.max(2.0)));
+    let mut step = round_below(2.5 * (high - low) / f64::from(most.max(2.0)));
+    // One mark alone gives no scale.
+    if (high / step).floor() <= (low / step).ceil() {
+        step = round_below(0.9 * step);
+    }
     let values = (0..30).map(|k| ((low / step - 1e-9).ceil() + f64::from(k)) * step);
     values.take_while(|at| *at <= high + 1e-9 * step).map(|at| (at, number(at, step))).collect()
 }
@@ -115,7 +119,7 @@ pub fn draw(
     let room = bottom - whole.min.y;
     let raster_height = match units.len() {
         0 => room - GAP,
-        _ => (10.0 + 4.0 * history.cell_count as f32).min(0.42 * room),
+        _ => (10.0 + 4.0 * history.cell_count as f32).min(0.9 * room / (units.len() + 1) as f32),
     };
     let raster = Rect::new(left, bottom - raster_height, right, bottom);
     let axis = Lane { area: raster, times, values: [-0.5, history.cell_count.max(1) as f64 - 0.5] };
@@ -126,10 +130,12 @@ pub fn draw(
     }
     ui.text(Vec2::new(12.0, bottom + 6.0), "t (ms)", TEXT);
 
-    let height = (raster.min.y - whole.min.y) / units.len() as f32;
+    // The first lane has the last click, or else the scene's first probe, so it gets a double share.
+    let share = (raster.min.y - whole.min.y) / (units.len() + 1) as f32;
     for (k, unit) in units.iter().enumerate() {
-        let top = whole.min.y + k as f32 * height;
-        let area = Rect::new(left, top + LINE + GAP, right, top + height - 6.0);
+        let [top, end] = [k + k.min(1), k + 2].map(|shares| whole.min.y + shares as f32 * share);
+        let area =
+            Rect::new(left, top + LINE + GAP, right, (end - 6.0).max(top + LINE + 2.0 * GAP));
         let traces: Vec<&Trace> = history.traces.iter().filter(|t| t.unit == **unit).collect();
         draw_traces(&mut ui, &mut canvas, (area, times), &traces);
     }
@@ -147,7 +153,8 @@ fn draw_traces(ui: &mut Ui, canvas: &mut Canvas, (area, times): (Rect, [f64; 2])
     let values = all.iter().flat_map(|trace| trace.samples.range(shown(trace)..));
     let [low, high] = extent(values.map(|(_, value)| *value)).unwrap_or([0.0; 2]);
     // A steady value must not have its rounding errors blown up.
-    let least = if all[0].unit == "mV" { 2.0 } else { (1e-2 * high.abs()).max(1e-12) };
+    let size = low.abs().max(high.abs());
+    let least = if all[0].unit == "mV" || size < 1e-200 { 2.0 } else { 1e-2 * size };
     let margin = (0.04 * (high - low)).max((least - (high - low)) / 2.0);
     let lane = Lane { area, times, values: [low - margin, high + margin] };
     for (value, label) in ticks(lane.values, area.height() / 16.0) {
@@ -179,12 +186,12 @@ fn draw_raster(ui: &mut Ui, canvas: &mut Canvas, lane: &Lane, history: &History)
         ui.text_before(Vec2::new(area.min.x - 6.0, area.min.y), &last.to_string(), DIM);
     }
     let row = area.height() / history.cell_count as f32;
-    let size = if row < 1.0 { Vec2::ONE } else { Vec2::new(2.0, (0.8 * row).clamp(2.0, 12.0)) };
+    let size = if row < 0.2 { Vec2::ONE } else { Vec2::new(2.0, (0.8 * row).clamp(2.0, 12.0)) };
     // Dots that share a pixel add up, so a dense raster shows the rate instead of filling up.
     let (mut colour, first) = (bytes(TEXT), history.spikes.partition_point(|s| s.0 < times[0]));
     let spanned = (history.now - times[0]) / (times[1] - times[0]);
-    let crowding =
-        (history.spikes.len() - first) as f32 / (area.size().element_product() * spanned as f32);
+    let dots = size.element_product() * (history.spikes.len() - first) as f32;
+    let crowding = dots / (area.size().element_product() * spanned as f32);
     colour[3] = (255.0 / (1.0 + 2.5 * crowding)).max(4.0) as u8;
     for (time, cell) in history.spikes.range(first..) {
         canvas.fill(Rect::from_center_size(lane.at(*time, f64::from(*cell)), size), colour);

@@ -29,6 +29,10 @@ pub enum Grip {
     Control(Vec2),
 }
 
+#[expect(
+    clippy::large_enum_variant,
+    reason = "a frame has a few hundred, and their list is reused"
+)]
 enum Item {
     Shape(Node, Color, Color),
     Label(Vec2, String, Color),
@@ -74,7 +78,7 @@ pub fn clipped(text: &str, most: usize) -> String {
 impl Ui {
     /// Where the cells are.
     pub fn view(&self) -> Rect {
-        Rect::new(0.0, 0.0, self.size.x - PANEL_WIDTH, (0.66 * self.size.y).round())
+        Rect::new(0.0, 0.0, self.size.x - PANEL_WIDTH, (0.63 * self.size.y).round())
     }
 
     pub fn plots(&self) -> Rect {
