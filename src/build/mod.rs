@@ -72,7 +72,9 @@ pub fn build(model: &Model, setup: Setup) -> Result<Built> {
     world.insert_resource(links);
     let instances = taps::attach(&mut world, &tiles, model)?;
     exact::attach(&mut world, &tiles, model);
-    let stride = if is_coupled { 0 } else { longest_stride(&views(&world, &tiles), model, &clock) };
+    let is_stepwise = is_coupled || model.settings.is_exact();
+    let stride =
+        if is_stepwise { 0 } else { longest_stride(&views(&world, &tiles), model, &clock) };
     world.insert_resource(Workers { isa: setup.isa, threads: 1, tiles: tiles.len(), stride });
     engine::initialise(&mut world);
     check(&world, &tiles, model)?;
@@ -147,11 +149,8 @@ pub fn check(world: &World, tiles: &[Entity], model: &Model) -> Result<()> {
 }
 
 /// For how many steps no spike can reach a tile that is not already on its way.
-fn longest_stride(tiles: &[TileRefItem], model: &Model, clock: &Clock) -> u64 {
+pub fn longest_stride(tiles: &[TileRefItem], model: &Model, clock: &Clock) -> u64 {
     const LONGEST: u64 = 200;
-    if tiles.iter().any(|tile| tile.synapses.inbox.tracks.is_some()) {
-        return 0;
-    }
     let wirings = tiles.iter().flat_map(|tile| &tile.synapses.inbox.wirings);
     let steps = wirings.filter(|wiring| model.projections[wiring.projection].drive.is_none()).map(
         |wiring| {
