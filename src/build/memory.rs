@@ -2,7 +2,7 @@
 
 use super::costs;
 use crate::error::Result;
-use crate::model::memory::{BYTES_PER_SENDER, BYTES_PER_SHAPED_COMPARTMENT, require};
+use crate::model::memory::{BYTES_PER_SENDER, BYTES_PER_SHAPED_COMPARTMENT, require_share};
 use crate::model::{Calculator, Ending, Facts, Indices, Model, Projection, Site};
 use crate::text::Text;
 
@@ -64,7 +64,7 @@ pub fn check_footprint(model: &Model) -> Result<()> {
         return Ok(());
     };
     let what = format_args!("the model, with the {count:.0} {things} of `{name}`,");
-    require(shares.iter().map(|share| share.bytes).sum(), what, name)
+    require_share(shares.iter().map(|share| share.bytes).sum(), what, name)
 }
 
 /// Its host, cell and ordinal, its current, and the values that are not the same for all.

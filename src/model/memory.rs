@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::LazyLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crate::error::{Error, Result};
 use crate::text::Text;
@@ -66,4 +67,21 @@ pub fn require(bytes: f64, what: fmt::Arguments, at: &Text) -> Result<()> {
     let error =
         at.error(format!("{what} would need {needed} of memory or more, and there are {limit}"));
     Err(error.with_help(format!("make it smaller, or set {LIMIT_VARIABLE} to try anyway")))
+}
+
+static MACHINES: AtomicUsize = AtomicUsize::new(1);
+
+/// From now on, the cells of a model are taken to be dealt evenly to so many machines.
+pub fn spread_over(machines: usize) {
+    MACHINES.store(machines, Ordering::Relaxed);
+}
+
+/// As [`require`], for what is dealt out with the cells.
+pub fn require_share(bytes: f64, what: fmt::Arguments, at: &Text) -> Result<()> {
+    match MACHINES.load(Ordering::Relaxed) {
+        1 => require(bytes, what, at),
+        count => {
+            require(bytes / count as f64, format_args!("on each of {count} machines, {what}"), at)
+        }
+    }
 }

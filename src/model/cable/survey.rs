@@ -16,7 +16,7 @@ use crate::model::Settings;
 use crate::model::catalog::Catalog;
 use crate::model::env::check_name;
 use crate::model::facts::Calculator;
-use crate::model::memory::{BYTES_PER_COMPARTMENT, require};
+use crate::model::memory::{BYTES_PER_COMPARTMENT, require_share};
 
 /// From so many cells, the size of a population of different shapes is estimated.
 const SAMPLED_SHAPES: u32 = 16;
@@ -128,7 +128,7 @@ impl Cable {
             if index + 1 == SAMPLED_SHAPES.min(self.count) {
                 let total = surveyed / f64::from(index + 1) * f64::from(self.count);
                 let what = format_args!("the {total:.0} compartments of `{}`", self.name);
-                require(total * BYTES_PER_COMPARTMENT, what, &self.name)?;
+                require_share(total * BYTES_PER_COMPARTMENT, what, &self.name)?;
             }
             for (layers, compartment) in self
                 .coverage(&shape, index, &mut calculator)?
