@@ -1,11 +1,15 @@
 //! Errors and warnings that say where, why and what to do.
 
+mod portable;
+
 use std::fmt;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use annotate_snippets::{Level, Renderer, Snippet};
+
+pub(crate) use portable::Portable;
 
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -44,6 +44,8 @@ mod simulation;
 
 mod record;
 
+mod ranks;
+
 mod clamp;
 
 pub mod embed;

@@ -5,7 +5,8 @@ use std::time::Instant;
 
 use super::sweep::progress_bar;
 use crate::error::{Result, Warning};
-use crate::fit::{Course, Problem};
+use crate::fit::{Course, Problem, Searcher};
+use crate::ranks::Ranks;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -19,9 +20,23 @@ pub struct Args {
     generations: Option<u32>,
 }
 
-pub fn run(Args { study, resume, generations }: Args) -> Result<()> {
-    let (mut problem, searcher) = Problem::load(&study.file, &study.overrides()?)?;
+pub fn run(Args { study, resume, generations }: Args, ranks: &Ranks) -> Result<()> {
+    let loaded = study.overrides(ranks).and_then(|own| Problem::load(&study.file, &own));
+    let (mut problem, searcher) = ranks.agree(loaded)?;
     problem.generations = generations.map_or(problem.generations, |count| count as usize);
+    if ranks.leads() {
+        return ranks.lead(|| lead(&study, (&problem, searcher), resume, ranks));
+    }
+    ranks.serve(&|candidates| problem.scores(candidates));
+    Ok(())
+}
+
+fn lead(
+    study: &super::sweep::Args,
+    (problem, searcher): (&Problem, Searcher),
+    resume: bool,
+    ranks: &Ranks,
+) -> Result<()> {
     let mut shown = BTreeSet::new();
     for warning in problem.batches().into_iter().flat_map(|batch| batch.warnings()) {
         if shown.insert(warning.message()) {
@@ -29,7 +44,8 @@ pub fn run(Args { study, resume, generations }: Args) -> Result<()> {
         }
     }
     let folder = study.folder();
-    let mut course = Course::start(&problem, searcher, &folder, resume)?;
+    let scores = |all: &[Vec<f64>]| ranks.spread(all, &|own| problem.scores(own));
+    let mut course = Course::start(problem, &scores, searcher, &folder, resume)?;
     let progress = progress_bar(problem.generations).with_position(course.history.len() as u64);
     let started = Instant::now();
     while !course.is_over() {

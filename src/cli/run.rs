@@ -2,6 +2,7 @@
 
 mod drive;
 mod files;
+mod ranks;
 
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -9,6 +10,7 @@ use std::time::Instant;
 use super::scene_args::{SceneArgs, flag};
 use crate::error::{Error, Result};
 use crate::model::Model;
+use crate::ranks::Ranks;
 use crate::record::{Format, PLOT, Progress, Summary, save_overview};
 use crate::simulation::{Checkpoint, Fingerprint, Prepared};
 use crate::{Quantity, Simulation};
@@ -49,7 +51,10 @@ struct Start {
     progress: Option<Progress>,
 }
 
-pub fn run(args: Args) -> Result<()> {
+pub fn run(args: Args, ranks: &Ranks) -> Result<()> {
+    if ranks.size() > 1 {
+        return ranks::run(args, ranks);
+    }
     let (began, scene, options) = (Instant::now(), args.scene.scene()?, args.scene.options()?);
     let prepared = Prepared::new(&scene, &options)?;
     let (model, fingerprint) =

@@ -9,6 +9,7 @@ use super::scene_args::flag;
 use crate::Options;
 use crate::error::{Error, Result, Warning};
 use crate::fit::{Overrides, Sweep};
+use crate::ranks::Ranks;
 use crate::scene::path::assignment;
 
 /// Also those of `neuropil fit`.
@@ -38,11 +39,12 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn overrides(&self) -> Result<Overrides> {
+    pub fn overrides(&self, ranks: &Ranks) -> Result<Overrides> {
         let mut options = Options::default().exact(self.exact);
         if let Some(threads) = self.threads {
             options = options.threads(threads.into());
         }
+        let options = options.sharing_cores(ranks.neighbours);
         let settings = self.set.iter().map(|setting| assignment(&flag("--set", setting)));
         let settings = settings.collect::<Result<_>>()?;
         Ok(Overrides { search: self.search.clone(), settings, seed: self.seed, options })
@@ -63,13 +65,24 @@ pub fn progress_bar(length: usize) -> ProgressBar {
         .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
 }
 
-pub fn run(args: Args) -> Result<()> {
-    let (sweep, folder) = (Sweep::load(&args.file, &args.overrides()?)?, args.folder());
+pub fn run(args: Args, ranks: &Ranks) -> Result<()> {
+    let sweep = ranks.agree(args.overrides(ranks).and_then(|own| Sweep::load(&args.file, &own)))?;
+    if ranks.leads() {
+        return ranks.lead(|| lead(&args, &sweep, ranks));
+    }
+    ranks.serve(&|points| sweep.run(points, || ()));
+    Ok(())
+}
+
+fn lead(args: &Args, sweep: &Sweep, ranks: &Ranks) -> Result<()> {
+    let folder = args.folder();
     sweep.batch.warnings().iter().for_each(|warning| eprintln!("{warning}"));
     std::fs::create_dir_all(&folder).map_err(|why| Error::io("create", &folder, why))?;
     let (count, started) = (sweep.points.len(), Instant::now());
     let progress = progress_bar(count);
-    let rows = sweep.run(|| progress.inc(1));
+    // The other ranks are taken to keep pace.
+    let pace = ranks.size() as u64;
+    let rows = ranks.spread(&sweep.points, &|points| sweep.run(points, || progress.inc(pace)));
     progress.finish_and_clear();
     let seconds = started.elapsed().as_secs_f64();
     sweep.save(&rows, &folder, &args.name())?;

@@ -8,6 +8,7 @@ mod clock;
 mod diffusion;
 mod events;
 mod exact;
+mod exchange;
 mod links;
 mod probes;
 mod schedule;
@@ -25,6 +26,7 @@ pub use events::{
     Target, Tsodyks, Wiring, deliver_overdue,
 };
 pub use exact::{Equations, Tracks};
+pub use exchange::{hold_spikes, post_spikes, share_means};
 pub use links::Links;
 pub use probes::{Probes, Rate, Records, Tap, WeightTap};
 pub use schedule::{Around, Stage, Step, Turn, initialise};

@@ -17,8 +17,12 @@ pub struct Standing {
     pub median: f64,
 }
 
+/// Gives what [`Problem::scores`] does, perhaps with the help of other processes.
+type Scores<'a> = &'a dyn Fn(&[Vec<f64>]) -> Vec<Result<Score>>;
+
 pub struct Course<'a> {
     pub problem: &'a Problem,
+    scores: Scores<'a>,
     searcher: Searcher,
     journal: Journal,
     pub history: Vec<Standing>,
@@ -33,6 +37,7 @@ impl<'a> Course<'a> {
     /// simulated again, which shows whether the scene and the targets are still the same.
     pub fn start(
         problem: &'a Problem,
+        scores: Scores<'a>,
         searcher: Searcher,
         folder: &Path,
         resume: bool,
@@ -41,6 +46,7 @@ impl<'a> Course<'a> {
         let (journal, recorded) = Journal::open(folder, problem, batch, resume)?;
         let mut course = Self {
             problem,
+            scores,
             searcher,
             journal,
             history: Vec::new(),
@@ -83,7 +89,7 @@ impl<'a> Course<'a> {
             false => Err(Error::new(format!("the loss is {}", score.loss))),
         };
         let scores: Vec<_> =
-            problem.scores(&candidates).into_iter().map(|s| s.and_then(finite)).collect();
+            (self.scores)(&candidates).into_iter().map(|s| s.and_then(finite)).collect();
         if let Some(Err(error)) = scores.first().filter(|_| self.history.is_empty())
             && scores.iter().all(Result::is_err)
         {

@@ -46,5 +46,6 @@ pub(crate) use problem::Problem;
 pub use regulariser::Regulariser;
 pub use response::Response;
 pub use search::{Method, Optimiser};
+pub(crate) use searcher::Searcher;
 pub use spikes::{Feature, Spikes};
 pub(crate) use sweep::Sweep;

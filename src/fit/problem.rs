@@ -124,7 +124,7 @@ pub struct Protocol {
 }
 
 /// How good a candidate is.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, Deserialize)]
 pub struct Score {
     pub loss: f64,
     /// By each parameter in its unit; empty unless the method follows gradients.

@@ -158,8 +158,8 @@ impl Sweep {
     }
 
     /// One row per point. `progress` is called after each simulation that succeeds.
-    pub fn run(&self, progress: impl Fn() + Sync) -> Vec<Row> {
-        let rows = evaluate(&[&self.batch], &self.points, |_, response| {
+    pub fn run(&self, points: &[Vec<f64>], progress: impl Fn() + Sync) -> Vec<Row> {
+        let rows = evaluate(&[&self.batch], points, |_, response| {
             progress();
             self.features.iter().map(|(_, feature)| feature.value(&response)).collect()
         });

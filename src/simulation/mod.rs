@@ -3,6 +3,7 @@
 mod checkpoint;
 mod hosting;
 mod options;
+mod part;
 mod recording;
 mod snapshot;
 mod staging;

@@ -44,6 +44,12 @@ impl Options {
         self
     }
 
+    /// Unless the threads are given, takes one share of the cores that `processes` have in common.
+    pub(crate) fn sharing_cores(self, processes: usize) -> Self {
+        let threads = self.threads.unwrap_or_else(|| (self.thread_limit() / processes).max(1));
+        self.threads(threads)
+    }
+
     pub(crate) fn thread_limit(&self) -> usize {
         self.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
     }

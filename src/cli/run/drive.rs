@@ -27,6 +27,10 @@ pub trait Engine {
     fn advance(&mut self, count: u64) -> (Recording, Result<()>);
     /// Of the whole model.
     fn whole_state(&mut self) -> Result<Snapshot>;
+    /// Whether another process has been asked to stop.
+    fn is_interrupted(&self) -> bool {
+        false
+    }
 }
 
 impl Engine for Simulation {
@@ -106,7 +110,8 @@ impl Drive {
             } else if count == length {
                 length *= 2;
             }
-            let (is_over, must_stop) = (clock.steps() == end, self.stop.load(Ordering::Relaxed));
+            let is_over = clock.steps() == end;
+            let must_stop = self.stop.load(Ordering::Relaxed) || engine.is_interrupted();
             if if is_over { self.saves_at_end } else { must_stop || clock.steps() == due } {
                 self.save(engine)?;
             }
