@@ -85,6 +85,10 @@ on 2 run "$work/missing.ron" && fail "a missing scene passed" || refused $? miss
 on 2 run $scenes/cables.ron -o "$work/saved/folder" && fail "a bad folder passed" || refused $? saved/folder
 on 1 run $scenes/cables.ron -o "$work/mixed" : -n 1 "$binary" run $scenes/plastic.ron -o "$work/mixed" &&
     fail "different commands passed" || refused $? "command line"
+# A limit on the size of files stands for a full disk. It leaves room for MPI's shared memory.
+"${launch[@]}" -n 2 bash -c 'ulimit -f 5000; exec "$@"' - "$binary" run $scenes/plastic.ron \
+    --duration "1000 s" -o "$work/full" </dev/null >"$work/log" 2>&1 && fail "a full disk passed" ||
+    refused $? "cannot write"
 echo "ok: a failure on one rank ends all"
 
 # Each rank leaves its process's number, and then becomes the binary.
