@@ -51,7 +51,7 @@ pub struct Part<'a> {
     ranks: &'a Ranks,
     simulation: Simulation,
     /// The most steps between exchanges.
-    interval: u64,
+    pub interval: u64,
     /// If weights are probed, there is an exchange at each multiple of this too.
     steps_per_weighing: Option<u64>,
     /// The time of the first failure on any rank.

@@ -27,6 +27,10 @@ pub trait Engine {
     fn advance(&mut self, count: u64) -> (Recording, Result<()>);
     /// Of the whole model.
     fn whole_state(&mut self) -> Result<Snapshot>;
+    /// Fewer steps at a time than this would be mostly overhead.
+    fn shortest_stretch(&self) -> u64 {
+        1
+    }
     /// Whether another process has been asked to stop.
     fn is_interrupted(&self) -> bool {
         false
@@ -96,7 +100,7 @@ impl Drive {
     }
 
     fn stretches(&mut self, engine: &mut impl Engine, end: u64, bar: &ProgressBar) -> Result<()> {
-        let mut length = 1_u64;
+        let mut length = engine.shortest_stretch();
         loop {
             let (now, started) = (engine.clock().steps(), Instant::now());
             let due = self.every.map_or(u64::MAX, |every| (now + 1).next_multiple_of(every));
@@ -106,7 +110,7 @@ impl Drive {
             outcome.and(self.output.append(&recording, clock.time_ms() - clock.dt_ms()))?;
             bar.inc(count);
             if started.elapsed() > STRETCH || recording.table.len() > MOST_VALUES_PER_STRETCH {
-                length = count.div_ceil(2);
+                length = count.div_ceil(2).next_multiple_of(engine.shortest_stretch());
             } else if count == length {
                 length *= 2;
             }

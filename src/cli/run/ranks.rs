@@ -29,6 +29,10 @@ impl Engine for Part<'_> {
         Part::whole_state(self)
     }
 
+    fn shortest_stretch(&self) -> u64 {
+        self.interval
+    }
+
     fn is_interrupted(&self) -> bool {
         self.is_interrupted
     }
