@@ -64,8 +64,6 @@ pub(crate) struct Installed {
     pub options: Options,
     pub model: Arc<Model>,
     pub tiles: Vec<Entity>,
-    /// For each probe that is one value or a mean, how many instances it reads in this process.
-    pub instances: Vec<Option<usize>>,
     /// Tells these tiles from all others that have been in this world; never 0.
     pub generation: u64,
     pub hosting: Hosting,
@@ -113,7 +111,7 @@ impl Prepared {
     /// Takes the place of whatever scene `world` has. Systems that were added to the steps stay,
     /// unless the policy changes.
     pub fn install(self, world: &mut World) -> Result<()> {
-        let Self { scene, options, model, mut built } = self;
+        let Self { scene, options, model, built } = self;
         let threads =
             options.thread_limit().min((built.cycles / CYCLES_PER_THREAD) as usize).max(1);
         let earlier = world.get_resource::<Installed>();
@@ -144,8 +142,7 @@ impl Prepared {
         for tile in old {
             world.get_entity_mut(tile).into_iter().for_each(EntityWorldMut::despawn);
         }
-        let (instances, generation) =
-            (std::mem::take(&mut built.instances), GENERATIONS.fetch_add(1, Ordering::Relaxed));
+        let generation = GENERATIONS.fetch_add(1, Ordering::Relaxed);
         let types: Vec<_> = built.world.iter_resources().filter_map(|r| r.0.type_id()).collect();
         let tiles = built.move_into(world);
         let resources = types.into_iter().filter_map(|id| world.components().get_valid_id(id));
@@ -159,7 +156,6 @@ impl Prepared {
             options,
             model,
             tiles,
-            instances,
             generation,
             hosting,
             resources,

@@ -15,7 +15,7 @@ use crate::scene::Scene;
 use crate::simulation::{Installed, Prepared, Simulation};
 
 impl Simulation {
-    /// As [`Snapshot::restore`], and then installed, so that later snapshots are right too.
+    /// Everything must match. `prepared` may be a part that owns only some of the cells.
     pub(crate) fn from_snapshot(mut prepared: Prepared, snapshot: &Snapshot) -> Result<Self> {
         let quotas = snapshot.put_into(&mut prepared, None)?;
         let mut simulation = Self::from_prepared(prepared, World::new())?;

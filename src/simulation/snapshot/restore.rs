@@ -107,12 +107,6 @@ fn mismatch(what: String) -> Error {
 }
 
 impl Snapshot {
-    /// Everything must match. `prepared` may be a part that owns only some of the cells; after an
-    /// error it is of no use.
-    pub fn restore(&self, prepared: &mut Prepared) -> Result<()> {
-        self.put_into(prepared, None).map(drop)
-    }
-
     /// With an `edit`, what exists on both sides keeps its state, and the rest stays as it was
     /// built. Returns what was withheld.
     pub(super) fn put_into(

@@ -68,7 +68,8 @@ fn parts_that_overlap_or_differ_in_time_do_not_merge() {
 fn exact_restoring_says_what_does_not_match() {
     let snapshot = after(10, Simulation::new(&scene()).unwrap());
     let refusal = |scene: Scene, options: Options| {
-        let error = snapshot.restore(&mut Prepared::new(&scene, &options).unwrap()).unwrap_err();
+        let error =
+            snapshot.put_into(&mut Prepared::new(&scene, &options).unwrap(), None).unwrap_err();
         error.message().to_owned()
     };
     let plain = Options::default;
