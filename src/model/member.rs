@@ -5,7 +5,6 @@ use std::sync::Arc;
 use super::catalog::Catalog;
 use super::curves::{check_complete, curves};
 use super::env::{Env, Param};
-use super::facts::Fact;
 use crate::error::{Error, Result};
 use crate::expr::{Curve, Expr};
 use crate::mechanism::plan::{Conditions, Host, Member, Plan, Recipe, Setting};

@@ -53,8 +53,12 @@ pub fn save_overview(folder: &Path, picture: &Path) -> Result<()> {
         figure = figure.lines(TIME, &label, series);
     }
     if summary.spikes > 0 {
-        figure =
-            figure.raster(TIME, "cell", marks(folder, &summary)?, summary.start_ms..summary.end_ms);
+        figure = figure.raster(
+            TIME,
+            "spikes by cell",
+            marks(folder, &summary)?,
+            summary.start_ms..summary.end_ms,
+        );
     }
     figure.save(picture)
 }

@@ -9,7 +9,7 @@ fn network() -> Scene {
     scene(
         r#"run: (duration: "6 ms", temperature: "34 degC", seed: 5),
         cells: {"cells": Cable(
-            count: 150,
+            count: 200,
             morphology: Sections([
                 (name: "soma", length: "20 um", diameter: "20 um"),
                 (name: "dend", count: "6 + i % 5", branching: 2, length: "uniform(20 um, 60 um)", diameter: "2 um"),

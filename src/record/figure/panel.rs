@@ -113,7 +113,7 @@ impl Panel {
             canvas.text(&label, (x - 8.0, y), 12.0, GREY, Align::Right);
         }
         canvas.line(&[frame.at(0.0, 1.0), frame.at(0.0, 0.0), frame.at(1.0, 0.0)], GREY, 1.0);
-        let y_label = shorten(&self.y_label, (frame.height / 6.0) as usize + 3);
+        let y_label = shorten(&self.y_label, ((frame.height / 6.0) as usize + 3).max(14));
         canvas.text(&y_label, (16.0, frame.at(0.0, 0.5).1), 13.0, INK, Align::Upright);
         if frame.labels_x {
             let (x, y) = frame.at(0.5, 0.0);
