@@ -7,7 +7,7 @@ use super::folding::Folded;
 use super::hoist::Steady;
 use super::{HOST, HOST_IONS, Host, IONS, Kernel, OWN, Plan, Recipe, Storage};
 use crate::error::Result;
-use crate::expr::{Expr, ExprMap};
+use crate::expr::{Expr, ExprMap, Op, post_order};
 use crate::kernel::{Column, Forest, Program, Source, Tape};
 use crate::mechanism::{Block, Diffusion, IonField, Language, Role, Symbol};
 
@@ -176,8 +176,25 @@ impl Plan {
                 || self.recipe.role(symbol) == Some(Role::State)
         };
         let states = stored().filter(|(symbol, ..)| is_checked(*symbol)).map(|(.., value)| value);
-        let mut finite: Vec<Expr> =
-            states.chain(sums.iter().map(|(_, value)| value.clone())).collect();
+        // Sums and products of finite values can only overflow, which the voltage solve reports.
+        let is_risky = |node: &&Expr| match node.as_input().and_then(Symbol::from_id) {
+            Some(symbol) => {
+                self.recipe
+                    .role(symbol)
+                    .is_some_and(|role| !matches!(role, Role::State | Role::Parameter))
+                    || matches!(symbol, Symbol::Ion(..))
+            }
+            None => match node.op() {
+                Op::Constant(value) => !value.is_finite(),
+                Op::Neg | Op::Add | Op::Sub | Op::Mul | Op::Select => false,
+                _ => true,
+            },
+        };
+        let currents = sums.iter().map(|(_, value)| value);
+        let risky = currents.filter(|value| {
+            post_order([*value], |node| !node.is_truth_value()).iter().any(is_risky)
+        });
+        let mut finite: Vec<Expr> = states.chain(risky.cloned()).collect();
         finite.retain(|value| !value.as_constant().is_some_and(f64::is_finite));
         Program {
             stores: stored().map(|(_, column, value)| (column, value)).collect(),
