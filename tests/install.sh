@@ -2,7 +2,7 @@
 # Installs the last commit as users would, and uses it outside the checkout: from a git URL, from
 # the unpacked package, and as the dependency of another crate.
 #
-# All builds are unoptimised and share the checkout's target folder, so dependencies are not built again.
+# The builds share the checkout's target folder, so dependencies are not built again.
 set -euo pipefail
 
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -10,6 +10,9 @@ export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$root/target}
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
+
+# Unoptimised, the crate builds several times sooner.
+quickly=(--config profile.dev.package.neuropil.opt-level=0)
 
 # Runs the starter scene with the binary that is installed under $1.
 try_binary() (
@@ -26,14 +29,14 @@ git init -q -b main clone
 git -C clone fetch -q --update-shallow "$root" HEAD
 git -C clone reset -q --hard FETCH_HEAD
 
-cargo install --debug --locked --git "file://$scratch/clone" --root from-git neuropil
+cargo install "${quickly[@]}" --debug --locked --git "file://$scratch/clone" --root from-git neuropil
 try_binary from-git
 
 (cd clone && cargo package --locked --no-verify --target-dir "$scratch/packed")
 mkdir unpacked
 tar -xzf packed/package/neuropil-*.crate -C unpacked --strip-components 1
 rm -rf clone
-cargo install --debug --locked --path unpacked --root from-package
+cargo install "${quickly[@]}" --debug --locked --path unpacked --root from-package
 try_binary from-package
 cmp from-git/work/out/first/traces.csv from-package/work/out/first/traces.csv
 
@@ -58,6 +61,6 @@ fn main() -> neuropil::Result<()> {
     Ok(())
 }
 RUST
-spikes=$(cargo run --manifest-path outside/Cargo.toml)
+spikes=$(cargo run "${quickly[@]}" --manifest-path outside/Cargo.toml)
 test "$spikes" -eq "$(($(wc -l <from-package/work/out/first/spikes.csv) - 1))"
 echo "installed from git and from the package, and built an outside crate"

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::cluster::cluster;
 use super::columns::{LANES, Line};
-use super::execute::WIDEST;
+
 use super::lower::{Home, Listing, Operation, Value};
 use super::script::{Code, Instruction};
 use super::table::Table;
@@ -219,8 +219,7 @@ fn encode(listing: Listing, registers: &[usize], spans: &[(usize, usize)]) -> Ta
     tape.table_outputs = table_outputs.iter().map(place).collect();
     tape.cost += tape.table.as_ref().map_or(0, |_| Table::cost(table_outputs.len()));
     let fits = |width: usize| width * (tape.registers + tape.direct.len()) <= CACHED_LINES;
-    (tape.script.width, tape.after_exact) =
-        (if fits(WIDEST) { WIDEST } else { WIDEST / 2 }, after_exact);
+    (tape.script.width, tape.after_exact) = (if fits(8) { 8 } else { 4 }, after_exact);
     tape
 }
 

@@ -12,8 +12,8 @@ use super::table::Spot;
 use super::tape::{BANKS, Stop, Tape};
 use crate::expr::uniform;
 
-/// The most packs in a chunk: its lanes are the bits of a `u64`.
-pub(super) const WIDEST: usize = 8;
+/// The most packs in a chunk.
+pub(super) const WIDEST: usize = 32;
 
 /// Where an operand's packs are. Fused code reads `first`.
 #[derive(Clone, Copy)]
@@ -255,23 +255,15 @@ impl Frame<'_> {
                     self.workspace.rounds[detail] += 1;
                     let bounds = &script.loops[detail];
                     if self.workspace.rounds[detail] > bounds.limit
-                        || self.set_lanes::<P>(args[0]) == 0
+                        || self.first_set::<P>(args[0]).is_none()
                     {
                         next = script.instructions[bounds.after..].iter();
                     }
                 }
                 Code::EndLoop => next = script.instructions[script.loops[detail].test..].iter(),
                 Code::Fault => {
-                    let lanes = if self.is_all_zero::<P>(args[0]) {
-                        0
-                    } else {
-                        self.set_lanes::<P>(args[0])
-                    };
-                    if lanes != 0 {
-                        let stop = Stop {
-                            row: self.pack * LANES + lanes.trailing_zeros() as usize,
-                            fault: detail,
-                        };
+                    if let Some(row) = self.first_set::<P>(args[0]) {
+                        let stop = Stop { row, fault: detail };
                         self.stop = Some(self.stop.map_or(stop, |earlier| earlier.min(stop)));
                     }
                 }
@@ -279,31 +271,25 @@ impl Frame<'_> {
         }
     }
 
-    /// One bit for each instance of the chunk, without the padding.
+    /// The first instance of the chunk whose value is not 0; NaN is not.
     #[inline(always)]
-    fn real_lanes(&self) -> u64 {
-        u64::MAX >> 64_usize.saturating_sub(self.end_row - self.pack * LANES)
-    }
-
-    /// A quick look that takes in the padding too.
-    #[inline(always)]
-    fn is_all_zero<P: Pack>(&self, place: u32) -> bool {
-        let (operand, mut any) = (self.operand(place), P::splat(0.0));
+    fn first_set<P: Pack>(&self, place: u32) -> Option<usize> {
+        let (operand, zero) = (self.operand(place), P::splat(0.0));
+        let mut any = zero;
         for pack in 0..self.packs {
             any = any.bits_or(operand.load(pack));
         }
-        P::lanes_of(any.equal(P::splat(0.0))) == u8::MAX
-    }
-
-    /// The instances whose value is not 0; NaN is not.
-    #[inline(always)]
-    fn set_lanes<P: Pack>(&self, place: u32) -> u64 {
-        let (operand, mut lanes) = (self.operand(place), 0);
-        for pack in (0..self.packs).rev() {
-            lanes = lanes << LANES
-                | u64::from(!P::lanes_of(operand.load::<P>(pack).equal(P::splat(0.0))));
+        if P::lanes_of(any.equal(zero)) == u8::MAX {
+            return None;
         }
-        lanes & self.real_lanes()
+        for pack in 0..self.packs {
+            let set = !P::lanes_of(operand.load::<P>(pack).equal(zero));
+            if set != 0 {
+                let row = (self.pack + pack) * LANES + set.trailing_zeros() as usize;
+                return (row < self.end_row).then_some(row);
+            }
+        }
+        None
     }
 
     /// An indirect column, and for each pack of the chunk its rows and whether they are a run.

@@ -12,7 +12,7 @@ use memmap2::{Mmap, MmapMut};
 
 use super::InstructionSet;
 use super::columns::Line;
-use super::execute::Place;
+use super::execute::{Place, WIDEST};
 use super::script::{Code, Instruction, Script};
 use super::tape::Tape;
 use encode::Assembler;
@@ -47,8 +47,10 @@ impl Fused {
         kept.extend(&tape.table_outputs);
         kept.sort_unstable();
         kept.dedup();
-        let width =
-            [8, 4].into_iter().find(|width| width * kept.len() <= CACHED_LINES).unwrap_or(2);
+        // An odd width keeps the same pack of different registers in different cache sets. A loop
+        // goes round until its slowest instance is done, so it takes few at a time.
+        let widest = if tape.script.loops.is_empty() { WIDEST - 1 } else { 7 };
+        let width = ((CACHED_LINES / kept.len().max(1)).saturating_sub(1) | 1).clamp(2, widest);
 
         let (mut assembler, mut instructions, mut spills) =
             (Assembler::new(is_wide), Vec::new(), 0);
