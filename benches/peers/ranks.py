@@ -105,7 +105,7 @@ def rehearse(cells: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--cells", type=int, default=1_000_000)
     args = parser.parse_args()
     compare(args.rounds)
